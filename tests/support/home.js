@@ -14,6 +14,9 @@ export const PIN = 'correct horse 42';
 let refusingProxy;
 
 export class Home {
+  /** A command line to put before the binary, for the commands and the host alike. */
+  wrapper = [];
+
   /**
    * Without `tpm`, the TCTI names a device that does not exist. `env` overrides variables, and removes
    * those given as undefined. Unless scripted otherwise, the pinentry types PIN and confirms.
@@ -25,6 +28,8 @@ export class Home {
     home.dir = path.join(home.root, 'home');
     home.runtimeDir = path.join(home.root, 'run');
     home.storePath = home.path('.local/share/tpm-fido/credentials.json');
+    home.mirrorPath = `${home.storePath}.mirror`;
+    home.ticketPath = path.join(home.runtimeDir, 'tpm-fido/ticket.json');
     home.pinentry = new Pinentry(path.join(home.root, 'pinentry'));
     home.pinentry.always({ pin: PIN, confirm: OK });
     for (const dir of [home.dir, home.runtimeDir]) fs.mkdirSync(dir, { mode: 0o700 });
@@ -71,13 +76,25 @@ export class Home {
   }
 
   /** Runs `tpmfido ...args`: `{code, stdout, stderr, output, bytes}`. */
-  run(args, { env, ...options } = {}) {
-    return run(BIN, args, { cwd: this.dir, env: this.envWith(env), ...options });
+  run(args, options) {
+    return run(...this.invocation(args, options));
   }
 
   /** As `run`, but throws unless the command exits with 0. */
-  runOk(args, { env, ...options } = {}) {
-    return runOk(BIN, args, { cwd: this.dir, env: this.envWith(env), ...options });
+  runOk(args, options) {
+    return runOk(...this.invocation(args, options));
+  }
+
+  /** The arguments of `spawn` for `tpmfido ...args`. */
+  invocation(args, { env, wrapper = this.wrapper, bin = BIN, ...options } = {}) {
+    const [program, ...rest] = [...wrapper, bin, ...args];
+    return [program, rest, { cwd: this.dir, env: this.envWith(env), ...options }];
+  }
+
+  /** Runs `doctor --json`: `{code, ok, checks}`. */
+  async doctor(options) {
+    const { code, stdout } = await this.run(['doctor', '--json'], options);
+    return { code, ...JSON.parse(stdout) };
   }
 
   async list() {
@@ -86,6 +103,13 @@ export class Home {
 
   readStore() {
     return JSON.parse(fs.readFileSync(this.storePath, 'utf8'));
+  }
+
+  /** The files in the store's folder, as a map from name to content. */
+  storeFiles() {
+    const dir = path.dirname(this.storePath);
+    const files = fs.readdirSync(dir, { withFileTypes: true }).filter((entry) => entry.isFile());
+    return new Map(files.map(({ name }) => [name, fs.readFileSync(path.join(dir, name))]));
   }
 }
 

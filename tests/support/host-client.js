@@ -2,7 +2,6 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { BIN } from './home.js';
 import { PATIENCE, ROOT, killGroup, launch } from './process.js';
 
 const manifest = (kind) => JSON.parse(fs.readFileSync(path.join(ROOT, 'native-host-manifest', `${kind}.json`), 'utf8'));
@@ -40,10 +39,9 @@ export class Host {
   #waiting = new Set();
   #ended = false;
 
-  /** `wrapper` is a command line to put before the binary; the other options go to `spawn`. */
-  constructor(home, { args = ['host'], env, wrapper = [], bin = BIN, ...options } = {}) {
-    const [program, ...rest] = [...wrapper, bin, ...args];
-    this.child = launch(program, rest, { cwd: home.dir, env: home.envWith(env), ...options });
+  /** Besides `args`, it takes the options of `Home.invocation`. */
+  constructor(home, { args = ['host'], ...options } = {}) {
+    this.child = launch(...home.invocation(args, options));
     this.child.stdout.on('data', (chunk) => this.#receive(chunk));
     this.child.stderr.on('data', (chunk) => (this.stderr += chunk));
     this.child.on('error', (error) => (this.stderr += error.message));
