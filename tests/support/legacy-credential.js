@@ -1,14 +1,14 @@
 // Makes credentials in the format of the Go tpm-fido, with tpm2-tools.
-import { createHash, createHmac, hkdfSync, randomBytes } from 'node:crypto';
+import { createHmac, hkdfSync, randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
+import { sha256 } from './direct-access.js';
 import { base64, base64url, bytes } from './relying-party.js';
 
 const COMMON_ATTRIBUTES = 'fixedtpm|fixedparent|sensitivedataorigin|userwithauth';
 const COUNTER_EPOCH = 1609459200;
 
-const sha256 = (...parts) => createHash('sha256').update(Buffer.concat(parts.map((part) => Buffer.from(part)))).digest();
 const hmac = (key, message) => createHmac('sha256', key).update(message).digest();
 const record = (content) => Buffer.concat([Buffer.from('TPM'), Buffer.of(content.length), content]);
 
