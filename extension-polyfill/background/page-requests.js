@@ -1,0 +1,55 @@
+import { TO_BROWSER, done, refused } from '../shared/outcome.js';
+import { callerFields, identifyCaller } from './caller.js';
+import { probeHost, recordHealth } from './health.js';
+import { withHost } from './host.js';
+import { admitCeremony } from './prompt-limits.js';
+import { askWithWindow } from './prompt-window.js';
+import { checkRpId, queueSignal, signalsApplied } from './signals.js';
+
+/**
+ * @param {Dictionary} request From the bridge.
+ * @param {chrome.runtime.MessageSender} sender
+ * @param {AbortSignal} closed
+ * @returns {Promise<Outcome>}
+ */
+export async function servePage(request, sender, closed) {
+  const caller = await identifyCaller(sender, request.crossOrigin);
+  if ('status' in caller) return caller;
+
+  switch (request.type) {
+    case 'ceremony':
+      if (request.kind !== 'create' && request.kind !== 'get') return refused('TypeError');
+      return admitCeremony(caller, request.activated === true, (replaced) =>
+        performCeremony(request, caller, AbortSignal.any([closed, replaced])),
+      );
+    case 'capabilities': {
+      const { usable, prf } = await probeHost();
+      return usable ? done({ prf }) : TO_BROWSER;
+    }
+    case 'check-rp-id':
+      return outcomeOf(await checkRpId(caller, request.rpId));
+    case 'signal':
+      return outcomeOf(await queueSignal(caller, request.signal, request.options));
+    default:
+      return refused('TypeError');
+  }
+}
+
+/** @type {(request: Dictionary, caller: Caller, signal: AbortSignal) => Promise<Outcome>} */
+async function performCeremony({ kind, options, account }, caller, signal) {
+  await signalsApplied(caller);
+  const request = { type: kind, options, account, ...callerFields(caller) };
+  const reply = await withHost((host) => askWithWindow(host, request, caller.tabId), signal);
+  await recordHealth(reply);
+  return outcomeOf(reply);
+}
+
+/**
+ * @param {HostReply} reply
+ * @returns {Outcome}
+ */
+function outcomeOf(reply) {
+  if (reply.success) return done(reply.credential ?? {});
+  const { name, code, fallback } = reply.error;
+  return fallback ? { status: 'browser', chosen: code === 'other-device' } : refused(name);
+}

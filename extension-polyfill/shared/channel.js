@@ -1,0 +1,66 @@
+import { NativePromise, apply, clock } from './builtins.js';
+import { EnvelopeError, NONCE_LIFETIME_MS, Signer, Validator } from './envelope.js';
+
+const dispatch = EventTarget.prototype.dispatchEvent;
+const NativeCustomEvent = CustomEvent;
+
+/**
+ * One world's end of the link. Messages arrive in the order in which they were sent.
+ * @param {import('./handshake.js').Link} link
+ * @param {{source: string, peer: string, catalogue: Catalogue}} ends
+ * @param {(type: string, payload: Dictionary) => void} onMessage
+ * @returns {(type: string, payload: Dictionary) => Promise<boolean>} Sends; false if the message could not leave.
+ */
+export function openChannel({ wire, secret }, { source, peer, catalogue }, onMessage) {
+  const signer = new Signer(secret);
+  const validator = new Validator({ signer, source: peer, catalogue });
+  /** @type {Promise<unknown> | undefined} */
+  let incoming;
+  /** @type {Promise<boolean> | undefined} */
+  let outgoing;
+  let granted = '';
+
+  /** @type {(name: string, detail?: string) => boolean} */
+  const emit = (name, detail) => apply(dispatch, wire, [new NativeCustomEvent(`${source}:${name}`, { detail })]);
+  /** @type {(name: string, listener: (detail: any) => void) => void} */
+  const on = (name, listener) =>
+    wire.addEventListener(`${peer}:${name}`, (event) => listener(/** @type {CustomEvent} */ (event).detail));
+
+  on('nonce-wanted', () => emit('nonce', validator.issueNonce()));
+  on('nonce', (nonce) => (granted = nonce));
+  on('message', (text) => (incoming = receive(text, incoming)));
+
+  /** @type {(text: unknown, earlier?: Promise<unknown>) => Promise<void>} */
+  async function receive(text, earlier) {
+    try {
+      // Opened at once: a frozen page may not reach the next line before the nonce expires.
+      const [opened] = await NativePromise.allSettled([validator.open(text), earlier]);
+      if (opened.status === 'rejected') throw opened.reason;
+      onMessage(opened.value.type, opened.value.payload);
+    } catch (error) {
+      console.debug('tpmfido dropped a message:', error instanceof EnvelopeError ? error.code : error);
+    }
+  }
+
+  /** @type {(type: string, payload: Dictionary, earlier?: Promise<unknown>) => Promise<boolean>} */
+  async function send(type, payload, earlier) {
+    await earlier;
+    try {
+      for (;;) {
+        const askedAt = clock();
+        granted = '';
+        emit('nonce-wanted');
+        if (!granted) return false;
+        const text = await signer.seal({ type, payload, source, nonce: granted });
+        // The computer may have slept while the message was being signed.
+        if (clock() - askedAt > NONCE_LIFETIME_MS / 2) continue;
+        emit('message', text);
+        return true;
+      }
+    } catch {
+      return false;
+    }
+  }
+
+  return (type, payload) => (outgoing = send(type, payload, outgoing));
+}

@@ -1,0 +1,57 @@
+import { switchSite, switchedOffSites } from '../shared/site-switch.js';
+import { byId, element, inputById } from './dom.js';
+import { showHealth } from './health-view.js';
+import { changeOnHost, loadPasskeys, watchPasskeys } from './passkey-list.js';
+
+watchPasskeys(showStatus);
+showStatus();
+loadPasskeys();
+showSites();
+chrome.storage.local.onChanged.addListener(showSites);
+document.addEventListener('visibilitychange', () => !document.hidden && Promise.all([showStatus(), loadPasskeys()]));
+
+inputById('fingerprint').addEventListener('click', async (event) => {
+  const enable = inputById('fingerprint').checked;
+  // The switch moves when the host says that it has.
+  event.preventDefault();
+  await changeOnHost({ type: 'fingerprint', enable });
+  await showStatus();
+});
+
+const newSite = inputById('new-site');
+newSite.addEventListener('input', () => newSite.setCustomValidity(''));
+byId('add-site').addEventListener('submit', async (event) => {
+  event.preventDefault();
+  const typed = newSite.value.trim();
+  const host = URL.parse(typed.includes('://') ? typed : `https://${typed}`)?.hostname ?? '';
+  if (/^[\w.-]+$/.test(host)) {
+    newSite.value = '';
+    await switchSite(host, false);
+  } else {
+    newSite.setCustomValidity('Type a site’s name, such as login.example.com.');
+    newSite.reportValidity();
+  }
+});
+
+async function showStatus() {
+  const status = await showHealth();
+  byId('fingerprint-section').hidden = !status?.pinSet;
+  if (!status) return;
+  const { available, enabled } = status.fingerprint;
+  inputById('fingerprint').checked = enabled;
+  inputById('fingerprint').disabled = !available && !enabled;
+  byId('no-reader').hidden = available;
+}
+
+async function showSites() {
+  const rows = (await switchedOffSites()).map((host) => {
+    const onclick = () => {
+      newSite.focus();
+      switchSite(host, true);
+    };
+    const button = element('button', { ariaLabel: `Switch on for ${host}`, onclick }, 'Switch on');
+    return element('li', { className: 'setting' }, element('span', {}, host), button);
+  });
+  byId('sites').replaceChildren(...rows);
+  byId('sites').hidden = rows.length === 0;
+}
