@@ -1,0 +1,32 @@
+//! `tpmfido uninstall`
+
+use std::fs;
+
+use anyhow::Result;
+
+use super::{cannot, say};
+use crate::context::Context;
+use crate::install::browsers::BROWSERS;
+use crate::install::{TARGETS, extension_dir};
+use crate::{files, unlock};
+
+pub fn run(context: &Context) -> Result<()> {
+    let paths = &context.paths;
+    for path in BROWSERS.iter().map(|browser| browser.user_manifest(paths)) {
+        if files::remove(&path).map_err(|error| cannot("remove", &path, &error))? {
+            say(format_args!("Removed {}", path.display()))?;
+        }
+    }
+    for dir in TARGETS.map(|target| extension_dir(paths, target)).iter().filter(|dir| dir.exists()) {
+        fs::remove_dir_all(dir).map_err(|error| cannot("remove", dir, &error))?;
+        say(format_args!("Removed {}", dir.display()))?;
+    }
+    unlock::discard_ticket(context)?;
+
+    if BROWSERS.iter().any(|browser| browser.active_manifest(paths).is_some()) {
+        say("The system-wide manifests belong to the package: `sudo apt remove tpmfido` removes them.")?;
+    }
+    say("Remove the extension in each browser too.")?;
+    let store = context.store.path().display();
+    Ok(say(format_args!("Your passkeys stay in {store}, and work again after `tpmfido setup`."))?)
+}

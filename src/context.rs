@@ -1,0 +1,60 @@
+//! Where this user's files are, and what they have configured.
+
+use std::path::PathBuf;
+
+use directories::BaseDirs;
+
+use crate::error::{Error, Result};
+use crate::settings::Settings;
+use crate::store::Store;
+use crate::tpm::{self, Tpm};
+
+pub struct Context {
+    pub paths: Paths,
+    pub settings: Settings,
+    pub store: Store,
+}
+
+#[derive(Clone)]
+pub struct Paths {
+    pub home: PathBuf,
+    /// The folder of every program's settings, the browsers' too.
+    pub config_home: PathBuf,
+    pub data: PathBuf,
+    pub cache: PathBuf,
+    /// In memory, and gone at logout. Not every session has one.
+    pub runtime: Option<PathBuf>,
+}
+
+const FOLDER: &str = "tpm-fido";
+
+impl Context {
+    pub fn load() -> Result<Self> {
+        let paths = Paths::find()?;
+        let settings = Settings::load(&paths.config_home.join(FOLDER).join("config.toml"), &paths.home)?;
+        // The Go program ignores XDG_DATA_HOME.
+        let store = Store::new(&paths.data, &paths.home.join(".local/share").join(FOLDER));
+        Ok(Self { paths, settings, store })
+    }
+
+    pub fn tpm_address(&self) -> Result<tpm::Address, tpm::Error> {
+        self.settings.tcti.as_deref().unwrap_or("device:/dev/tpmrm0").parse()
+    }
+
+    pub fn open_tpm(&self) -> Result<Tpm, tpm::Error> {
+        Tpm::open(self.tpm_address()?, self.paths.runtime.as_ref().unwrap_or(&self.paths.cache))
+    }
+}
+
+impl Paths {
+    pub fn find() -> Result<Self> {
+        let dirs = BaseDirs::new().ok_or(Error::NoHome)?;
+        Ok(Self {
+            home: dirs.home_dir().into(),
+            config_home: dirs.config_dir().into(),
+            data: dirs.data_dir().join(FOLDER),
+            cache: dirs.cache_dir().join(FOLDER),
+            runtime: dirs.runtime_dir().filter(|dir| dir.is_dir()).map(|dir| dir.join(FOLDER)),
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! The native-messaging host. docs/host-protocol.md describes what it speaks.
+
+mod frame;
+mod inbox;
+mod manage;
+mod message;
+mod reply;
+mod window;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::{io, thread};
+
+use frame::Output;
+use inbox::{Inbox, Job};
+use message::Message;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use window::Window;
+
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::install::extension::{CHROMIUM_ID, FIREFOX_ID, Target};
+use crate::install::seen;
+use crate::prompt::{Dialog, Pinentry, Prompt};
+use crate::{text, webauthn};
+
+/// Who started the host.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Client {
+    /// A program of the user's, through `tpmfido host`.
+    Direct,
+    Ours(Target),
+    /// Another extension, which may pass on whatever a page sends. It gets `create` and `get`, and never a PIN.
+    Foreign,
+}
+
+/// The fields that any request may have.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Common {
+    prompt: Option<String>,
+    client_version: Option<String>,
+}
+
+/// A ceremony's reply stays typed, so that a PRF output in it is wiped.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Body {
+    Created { credential: webauthn::PublicKeyCredential<webauthn::Attestation> },
+    Asserted { credential: webauthn::PublicKeyCredential<webauthn::Assertion> },
+    Other(Value),
+}
+
+impl Client {
+    /// Chromium passes the extension's origin; Firefox the manifest's path and the extension's ID.
+    pub fn from_browser_arguments(arguments: &[OsString]) -> Option<Self> {
+        let first = arguments.first()?.to_string_lossy();
+        if let Some(id) = first.strip_prefix("chrome-extension://") {
+            let is_ours = id.trim_end_matches('/') == CHROMIUM_ID;
+            return Some(if is_ours { Self::Ours(Target::Chromium) } else { Self::Foreign });
+        }
+        match arguments {
+            [_, id] if first.starts_with('/') && first.ends_with(".json") => {
+                Some(if id == FIREFOX_ID { Self::Ours(Target::Firefox) } else { Self::Foreign })
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Serves requests until the port closes.
+pub fn serve(client: Client) -> io::Result<()> {
+    // Unbuffered, so that no PIN or PRF output lingers in the standard library's buffers.
+    let input = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let output = Output::new(File::from(io::stdout().as_fd().try_clone_to_owned()?));
+    // Whatever a C library prints from here on cannot corrupt a frame.
+    rustix::stdio::dup2_stdout(io::stderr())?;
+
+    let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
+    let (inbox, close) = Inbox::start(input, output.clone());
+    thread::spawn(move || signals.forever().for_each(|_| close()));
+
+    while let Some(Job { message, events, entry }) = inbox.next() {
+        // Settings are read for each request, so that a cure takes effect without restarting the browser.
+        let outcome = Context::load().and_then(|context| {
+            let prompt = prompt_for(&context, client, &message, &output)?;
+            handle(&context, client, &mut Dialog::new(prompt, events), &message)
+        });
+        drop(entry);
+        match outcome {
+            Ok(body) => reply::success(&output, &message.head, body),
+            Err(error) => reply::failure(&output, &message.head, &error),
+        }
+    }
+    Ok(())
+}
+
+fn prompt_for(context: &Context, client: Client, message: &Message, output: &Output) -> Result<Box<dyn Prompt>> {
+    let common: Common = message.body()?;
+    if let (Client::Ours(target), Some(version)) = (client, &common.client_version) {
+        seen::record(&context.paths, target, version);
+    }
+    let in_window = common.prompt.as_deref() == Some("client") && client != Client::Foreign;
+    Ok(match &context.settings.pinentry {
+        None if in_window => Box::new(Window { output: output.clone(), request_id: message.head.request_id.clone() }),
+        _ => Box::new(Pinentry::new(&context.settings)),
+    })
+}
+
+fn handle(context: &Context, client: Client, dialog: &mut Dialog, message: &Message) -> Result<Body> {
+    let done = |()| json!({});
+    let ours = || if client == Client::Foreign { Err(Error::Forbidden) } else { Ok(context) };
+    let body = match message.head.kind.as_str() {
+        "create" => return Ok(Body::Created { credential: webauthn::create(context, dialog, message.body()?)? }),
+        "get" => return Ok(Body::Asserted { credential: webauthn::get(context, dialog, message.body()?)? }),
+        "accounts" => json!(webauthn::accounts(ours()?, dialog, message.body()?)?),
+        "signal" => webauthn::signal(ours()?, dialog, message.body()?).map(done)?,
+        "status" => manage::status(ours()?)?,
+        "probe" => manage::probe(ours()?),
+        "list" => manage::list(ours()?, message)?,
+        "rename" => manage::rename(ours()?, message).map(done)?,
+        "unhide" => manage::unhide(ours()?, message).map(done)?,
+        "delete" => manage::delete(ours()?, message).map(done)?,
+        "fingerprint" => manage::set_fingerprint(ours()?, dialog, message).map(done)?,
+        other => return Err(Error::BadRequest(format!("`{}` is not a type of request", text::plain(other, 40)))),
+    };
+    Ok(Body::Other(body))
+}

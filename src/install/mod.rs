@@ -1,0 +1,28 @@
+//! Connecting browsers to the host, and checking that everything is in order.
+
+pub mod browsers;
+pub mod extension;
+pub mod health;
+pub mod health_desktop;
+pub mod manifest;
+pub mod seen;
+
+use std::path::PathBuf;
+
+use extension::Target;
+
+use crate::context::Paths;
+
+pub const TARGETS: [Target; 2] = [Target::Chromium, Target::Firefox];
+
+/// Where `setup` writes the extension for browsers of one kind.
+pub fn extension_dir(paths: &Paths, target: Target) -> PathBuf {
+    paths.data.join("extension").join(target_name(target))
+}
+
+fn target_name(target: Target) -> &'static str {
+    match target {
+        Target::Chromium => "chromium",
+        Target::Firefox => "firefox",
+    }
+}

@@ -1,0 +1,28 @@
+//! Passkeys and document signatures with keys that cannot leave the TPM.
+//!
+//! Dependencies point one way: `cli` → `host` → `webauthn`, `signing` → `unlock` → `prompt`, `tpm`, `store`.
+
+pub mod cli;
+mod context;
+mod encoding;
+mod error;
+mod files;
+mod host;
+mod https;
+mod install;
+mod pin;
+mod prompt;
+mod settings;
+mod store;
+mod text;
+mod tpm;
+mod unlock;
+mod webauthn;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

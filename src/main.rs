@@ -1,0 +1,5 @@
+//! The `tpmfido` program.
+
+fn main() -> std::process::ExitCode {
+    tpmfido::cli::main()
+}

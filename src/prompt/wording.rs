@@ -1,0 +1,65 @@
+//! A question in plain text, for pinentry and the terminal.
+
+use super::{Account, Ask, Purpose, View};
+use crate::text;
+
+pub const MISMATCH: &str = "The two PINs differ. Try again.";
+/// How often a new PIN may be typed differently twice.
+pub const MISMATCH_ROUNDS: usize = 3;
+
+/// The site comes first, and on its own line, so that no account name can pass for it.
+pub fn describe(view: &View, account: Option<&Account>) -> String {
+    let mut lines = vec![heading(view)];
+    if let Some(site) = &view.site {
+        let host = site.origin.split_once("://").map_or("", |(_, host)| host);
+        if host.split(':').next() != Some(&site.rp_id) {
+            lines.push(format!("Asked by {}", site.origin));
+        }
+        lines.extend(site.top_origin.iter().map(|top| format!("Embedded in {top}")));
+    }
+    lines.extend(account.map(|account| format!("Account: {}", account_name(account))));
+
+    let mut paragraphs = vec![lines.join("\n")];
+    paragraphs.extend(instruction(view));
+    paragraphs.extend(view.warning.clone());
+    paragraphs.join("\n\n")
+}
+
+pub fn heading(view: &View) -> String {
+    let site = view.site.as_ref().map_or("", |site| &site.rp_id);
+    match &view.purpose {
+        Purpose::Create => format!("Create a passkey for {site}"),
+        Purpose::Get => format!("Sign in to {site}"),
+        Purpose::EnableFingerprint => "Switch on fingerprint unlock".into(),
+        Purpose::Command(words) => words.clone(),
+    }
+}
+
+pub fn account_name(account: &Account) -> String {
+    match (text::plain(&account.name, 64), text::plain(&account.display_name, 48)) {
+        (name, display) if name.is_empty() && display.is_empty() => "(no name)".into(),
+        (name, display) if name.is_empty() => display,
+        (name, display) if display.is_empty() || display == name => name,
+        (name, display) => format!("{name} ({display})"),
+    }
+}
+
+fn instruction(view: &View) -> Option<String> {
+    match view.ask {
+        Ask::Pin => {
+            let ask = if view.fingerprint_expected { "Touch the fingerprint reader, or enter" } else { "Enter" };
+            Some(match view.tries_left {
+                Some(1) => format!("{ask} your PIN. 1 try left before the TPM locks."),
+                Some(tries) => format!("{ask} your PIN. {tries} tries left."),
+                None => format!("{ask} your PIN."),
+            })
+        }
+        Ask::NewPin => Some(
+            "Choose a PIN or passphrase of at least 6 characters. It unlocks all your keys on this device, and \
+             cannot be recovered."
+                .into(),
+        ),
+        Ask::Notice => view.notice.as_ref().map(|notice| notice.message.clone()),
+        Ask::Confirm { .. } => None,
+    }
+}

@@ -1,0 +1,209 @@
+//! The credential store: one JSON file, which docs/store.md describes.
+
+mod disk;
+mod document;
+mod format;
+
+use std::io;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+
+use disk::Disk;
+pub use document::{Credential, Document};
+use format::{Content, Flaw};
+
+use crate::files;
+
+pub struct Store {
+    disk: Disk,
+    /// Where the Go program keeps its file. Unless `XDG_DATA_HOME` is set, that is our own path.
+    go_file: PathBuf,
+}
+
+/// The store as it was at one moment.
+pub struct Snapshot {
+    document: Document,
+    stamp: disk::Stamp,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "the store {path} is damaged: {cause}\n  help: it was left as it is; `tpmfido doctor --restore` brings back \
+         its second copy"
+    )]
+    Damaged { path: PathBuf, cause: String },
+    #[error(
+        "the store {path} has format version {version}, from a newer tpmfido\n  help: it was left as it is; upgrade \
+         tpmfido"
+    )]
+    Newer { path: PathBuf, version: u64 },
+    #[error("cannot read the store {0}: {1}\n  help: check the owner and the permissions of the file and its folder")]
+    Read(PathBuf, io::Error),
+    #[error("cannot write the store {0}: {1}\n  help: free some space, or make the folder writable, and try again")]
+    Write(PathBuf, io::Error),
+}
+
+/// What is on disk, with the Go program's file if it still has to be backed up and migrated.
+struct Found {
+    document: Document,
+    go_file: Option<Vec<u8>>,
+}
+
+impl Store {
+    pub fn new(dir: &Path, go_dir: &Path) -> Self {
+        Self { disk: Disk::new(dir), go_file: go_dir.join(disk::FILE) }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.disk.main
+    }
+
+    /// Reads the store, migrating the Go program's on first use. A disk that cannot be written can still be read.
+    pub fn load(&self) -> Result<Snapshot, Error> {
+        let stamp = self.disk.stamp();
+        if !self.disk.is_mid_write() {
+            if let Ok(Found { document, go_file: None }) = self.read() {
+                return Ok(Snapshot { document, stamp });
+            }
+        }
+        // A writer may be at work, so nothing is judged damaged or migrated without the lock.
+        let lock = self.disk.lock();
+        let found = self.read()?;
+        if lock.is_ok() && found.go_file.is_some() {
+            // A migration that cannot be saved is made again, in memory, by the next reader.
+            let _ = self.save(&found);
+        }
+        Ok(Snapshot { document: found.document, stamp: self.disk.stamp() })
+    }
+
+    /// Reads the store again if another process has written it.
+    pub fn refresh(&self, snapshot: &mut Snapshot) -> Result<(), Error> {
+        if snapshot.stamp != self.disk.stamp() {
+            *snapshot = self.load()?;
+        }
+        Ok(())
+    }
+
+    /// Changes the store under its lock. When this returns `Ok`, the change is on the disk.
+    pub fn update<T, E: From<Error>>(&self, change: impl FnOnce(&mut Document) -> Result<T, E>) -> Result<T, E> {
+        let _lock = self.disk.lock().map_err(|error| self.unwritable(error))?;
+        let mut found = self.read()?;
+        let outcome = change(&mut found.document)?;
+        self.save(&found)?;
+        Ok(outcome)
+    }
+
+    /// The second copy, if there is one.
+    pub fn mirror(&self) -> Result<Option<Document>, Error> {
+        let Some(bytes) = read(&self.disk.mirror)? else { return Ok(None) };
+        match parse(&self.disk.mirror, &bytes)? {
+            Content::Current(document) => Ok(Some(*document)),
+            Content::Go(_) => Err(Error::Damaged { path: self.disk.mirror.clone(), cause: "it is a list".into() }),
+        }
+    }
+
+    /// Whether the second copy equals the store, as it does unless one was changed behind our back.
+    pub fn is_mirrored(&self) -> Result<bool, Error> {
+        let _lock = self.disk.lock();
+        Ok(read(&self.disk.main)? == read(&self.disk.mirror)?)
+    }
+
+    /// Puts the second copy in the store's place, and returns where the replaced file is kept.
+    pub fn restore(&self) -> Result<Option<PathBuf>, Error> {
+        let _lock = self.disk.lock().map_err(|error| self.unwritable(error))?;
+        let missing = || Error::Read(self.disk.mirror.clone(), io::ErrorKind::NotFound.into());
+        let document = self.mirror()?.ok_or_else(missing)?;
+        let kept = self.set_aside(&self.disk.main, "damaged")?;
+        self.save(&Found { document, go_file: None })?;
+        Ok(kept)
+    }
+
+    /// The files that [`Store::restore`] has set aside. Each holds the gate as it was then.
+    pub fn replaced_copies(&self) -> Vec<PathBuf> {
+        let prefix = format!("{}.damaged", disk::FILE);
+        let entries = std::fs::read_dir(files::folder_of(self.path())).into_iter().flatten().flatten();
+        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&prefix)).map(|it| it.path()).collect()
+    }
+
+    /// Starts an empty store, and returns where the old one is kept. Deleted credentials stay refused.
+    pub fn reset(&self) -> Result<Option<PathBuf>, Error> {
+        let _lock = self.disk.lock().map_err(|error| self.unwritable(error))?;
+        let old = self.read().map(|found| found.document).ok().or_else(|| self.mirror().ok().flatten());
+        let kept = self.set_aside(&self.disk.main, "before-reset")?;
+        let kept_mirror = self.set_aside(&self.disk.mirror, "before-reset")?;
+        let mut document = Document::default();
+        document.refused = old.map(|old| old.refused).unwrap_or_default();
+        self.save(&Found { document, go_file: None })?;
+        Ok(kept.or(kept_mirror))
+    }
+
+    fn read(&self) -> Result<Found, Error> {
+        let (path, bytes) = match read(&self.disk.main)? {
+            Some(bytes) => (&self.disk.main, bytes),
+            None if self.disk.mirror.exists() => {
+                return Err(Error::Damaged { path: self.disk.main.clone(), cause: "the file is missing".into() });
+            }
+            None => return self.read_go_file_elsewhere(),
+        };
+        match parse(path, &bytes)? {
+            Content::Current(document) => Ok(Found { document: *document, go_file: None }),
+            Content::Go(entries) => {
+                // Run again after a migration, the Go program overwrites our file. The mirror then has our keys.
+                let mut document = self.mirror()?.unwrap_or_default();
+                format::import(&mut document, entries);
+                Ok(Found { document, go_file: Some(bytes) })
+            }
+        }
+    }
+
+    fn read_go_file_elsewhere(&self) -> Result<Found, Error> {
+        let mut found = Found { document: Document::default(), go_file: None };
+        if let Ok(Some(bytes)) = read(&self.go_file) {
+            if let Ok(Content::Go(entries)) = format::parse(&bytes) {
+                format::import(&mut found.document, entries);
+                found.go_file = Some(bytes);
+            }
+        }
+        Ok(found)
+    }
+
+    fn save(&self, found: &Found) -> Result<(), Error> {
+        let write = || {
+            if let Some(bytes) = &found.go_file {
+                self.disk.keep("go-backup", bytes)?;
+            }
+            let mut json = serde_json::to_vec(&found.document)?;
+            json.push(b'\n');
+            self.disk.write(&json)
+        };
+        write().map_err(|error| self.unwritable(error))
+    }
+
+    fn set_aside(&self, path: &Path, label: &str) -> Result<Option<PathBuf>, Error> {
+        read(path)?.map(|bytes| self.disk.keep(label, &bytes)).transpose().map_err(|error| self.unwritable(error))
+    }
+
+    fn unwritable(&self, error: io::Error) -> Error {
+        Error::Write(self.disk.main.clone(), error)
+    }
+}
+
+impl Deref for Snapshot {
+    type Target = Document;
+
+    fn deref(&self) -> &Document {
+        &self.document
+    }
+}
+
+fn read(path: &Path) -> Result<Option<Vec<u8>>, Error> {
+    files::read(path, disk::MAX_BYTES).map_err(|error| Error::Read(path.into(), error))
+}
+
+fn parse(path: &Path, bytes: &[u8]) -> Result<Content, Error> {
+    format::parse(bytes).map_err(|flaw| match flaw {
+        Flaw::Newer(version) => Error::Newer { path: path.into(), version },
+        Flaw::Damaged(cause) => Error::Damaged { path: path.into(), cause },
+    })
+}

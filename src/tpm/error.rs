@@ -1,0 +1,104 @@
+//! The chip's faults, each with its cure.
+
+use std::path::PathBuf;
+
+use tss_esapi::constants::Tss2ResponseCodeKind as Code;
+use tss_esapi::constants::response_code::Tss2ResponseCode;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "`{0}` does not name a TPM\n  help: set TPMFIDO_TCTI, or `tcti` in config.toml, to `device:/dev/tpmrm0` or \
+         `swtpm:host=127.0.0.1,port=2321`"
+    )]
+    BadAddress(String),
+    #[error(
+        "no TPM found: {0} does not exist\n  help: switch on the TPM 2.0 (\"Intel PTT\", \"AMD fTPM\" or \"Security \
+         chip\") in the firmware settings, or name another in TPMFIDO_TCTI"
+    )]
+    Missing(PathBuf),
+    #[error("cannot open {0}: permission denied\n  help: run `sudo usermod -aG tss $USER`, then log out and in again")]
+    Forbidden(PathBuf),
+    #[error("no TPM answers at {0}\n  help: start it, or correct TPMFIDO_TCTI or `tcti` in config.toml")]
+    Unreachable(String),
+    #[error(
+        "the TPM has an owner password, and no persistent storage key that tpmfido can use\n  help: have the owner \
+         make one: `tpm2_createprimary -C o -P file:- -G ecc256:aes128cfb -c srk.ctx -a \
+         'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt'`, then \
+         `tpm2_evictcontrol -C o -P file:- -c srk.ctx`"
+    )]
+    OwnerPassword,
+    #[error(
+        "passkeys of the Go tpm-fido cannot be used while the TPM has an owner password\n  help: have the owner \
+         remove it with `tpm2_changeauth -c owner -p file:-` until you have registered new passkeys"
+    )]
+    LegacyOwnerPassword,
+    #[error(
+        "this TPM was cleared or replaced, so it cannot use the stored keys\n  help: if you changed the TPM's kind in \
+         the firmware settings, change it back; otherwise run `tpmfido reset` and register again with each site"
+    )]
+    Changed,
+    #[error("wrong PIN\n  help: try again")]
+    WrongPin,
+    #[error("the TPM is locked after too many wrong PINs\n  help: {0}")]
+    LockedOut(String),
+    #[error(
+        "the TPM has no free slot\n  help: close other programs that use it and connect through /dev/tpmrm0; on a \
+         software TPM, run `tpm2_flushcontext -t -l -s`"
+    )]
+    Full,
+    #[error(
+        "the TPM does not accept a stored key: it is damaged, or was made by another chip\n  help: run \
+         `tpmfido doctor`; if it finds nothing, delete that key and make a new one"
+    )]
+    ForeignKey,
+    #[error(
+        "the TPM could not {step}: {cause}\n  help: run `tpmfido doctor`; if it finds nothing, restart the machine"
+    )]
+    Failed { step: &'static str, cause: String },
+}
+
+/// Names the step that a library error interrupted.
+pub(super) trait Step<T> {
+    fn step(self, step: &'static str) -> Result<T, Error>;
+}
+
+impl<T> Step<T> for tss_esapi::Result<T> {
+    fn step(self, step: &'static str) -> Result<T, Error> {
+        self.map_err(|error| match code_of(&error) {
+            Some(Code::Lockout) => Error::LockedOut("`tpmfido doctor` says when that ends".into()),
+            Some(Code::ObjectMemory | Code::SessionMemory | Code::SessionHandles | Code::ObjectHandles) => Error::Full,
+            _ if layer_of(&error) == TCTI_LAYER => Error::Failed { step, cause: "the connection broke".into() },
+            _ if layer_of(&error) == ESYS_LAYER => {
+                Error::Failed { step, cause: "its answer was malformed or not authentic".into() }
+            }
+            _ => Error::Failed { step, cause: error.to_string() },
+        })
+    }
+}
+
+impl<T> Step<T> for Result<T, getrandom::Error> {
+    fn step(self, step: &'static str) -> Result<T, Error> {
+        self.map_err(|error| Error::Failed { step, cause: error.to_string() })
+    }
+}
+
+/// The chip's response code. `tss-esapi` would read the library's own codes as the chip's, so check the layer.
+pub(super) fn code_of(error: &tss_esapi::Error) -> Option<Code> {
+    match error {
+        tss_esapi::Error::Tss2Error(code) if matches!(layer_of(error), 0 | RESOURCE_MANAGER_LAYER) => code.kind(),
+        _ => None,
+    }
+}
+
+fn layer_of(error: &tss_esapi::Error) -> u32 {
+    match error {
+        tss_esapi::Error::Tss2Error(Tss2ResponseCode::FormatZero(code)) => code.0 >> 16,
+        tss_esapi::Error::Tss2Error(Tss2ResponseCode::FormatOne(code)) => code.0 >> 16,
+        _ => 0,
+    }
+}
+
+const ESYS_LAYER: u32 = 7;
+const TCTI_LAYER: u32 = 10;
+const RESOURCE_MANAGER_LAYER: u32 = 11;

@@ -1,0 +1,91 @@
+//! What the chip says of itself: lockout, passwords, commands.
+
+use tss_esapi::constants::tss::TPM2_CC_HMAC;
+use tss_esapi::constants::{CapabilityType, PropertyTag};
+use tss_esapi::structures::CapabilityData;
+
+use super::{Error, Result, Step, Tpm};
+use crate::text;
+
+#[derive(Clone, Copy, Debug)]
+pub struct State {
+    pub owner_password: bool,
+    pub lockout_password: bool,
+    pub in_lockout: bool,
+    /// Wrong PINs until lockout.
+    pub tries_left: u32,
+    pub max_tries: u32,
+    /// Seconds of running time after which the chip forgets one wrong PIN. At 0 it counts none.
+    pub recovery_seconds: u32,
+}
+
+// Bits of TPMA_PERMANENT.
+const OWNER_AUTH_SET: u32 = 1;
+const LOCKOUT_AUTH_SET: u32 = 1 << 2;
+const IN_LOCKOUT: u32 = 1 << 9;
+
+impl Tpm {
+    /// Reads the state afresh; the library's `get_tpm_property` would cache the counter.
+    pub fn state(&mut self) -> Result<State> {
+        let permanent = self.property(PropertyTag::Permanent)?;
+        let max_tries = self.property(PropertyTag::MaxAuthFail)?;
+        let failures = self.property(PropertyTag::LockoutCounter)?;
+        Ok(State {
+            owner_password: permanent & OWNER_AUTH_SET != 0,
+            lockout_password: permanent & LOCKOUT_AUTH_SET != 0,
+            in_lockout: permanent & IN_LOCKOUT != 0 || failures >= max_tries,
+            tries_left: max_tries.saturating_sub(failures),
+            max_tries,
+            recovery_seconds: self.property(PropertyTag::LockoutInterval)?,
+        })
+    }
+
+    pub fn has_hmac(&mut self) -> Result<bool> {
+        let listed = self.call(&[], |esys| esys.get_capability(CapabilityType::Command, TPM2_CC_HMAC, 1));
+        let CapabilityData::Commands(commands) = listed.step("list its commands")?.0 else { return Ok(false) };
+        Ok(commands.find(TPM2_CC_HMAC as u16).is_some())
+    }
+
+    // One at a time: `tss-esapi` fails a whole list that holds a tag it does not know.
+    fn property(&mut self, tag: PropertyTag) -> Result<u32> {
+        let step = "report its state";
+        let listed = self.call(&[], |esys| esys.get_capability(CapabilityType::TpmProperties, tag.into(), 1));
+        let value = match listed.step(step)?.0 {
+            CapabilityData::TpmProperties(list) => list.find(tag).map(|property| property.value()),
+            _ => None,
+        };
+        value.ok_or_else(|| Error::Failed { step, cause: format!("it left out {tag:?}") })
+    }
+}
+
+impl State {
+    pub fn lockout_error(&self) -> Error {
+        Error::LockedOut(match self.recovery_seconds {
+            0 => "it will not unlock by itself; run `sudo tpm2_dictionarylockout --clear-lockout`".into(),
+            _ => format!("leave the machine on: the chip allows another try within {}", self.recovery_time()),
+        })
+    }
+
+    pub fn recovery_time(&self) -> String {
+        match self.recovery_seconds as usize {
+            seconds @ ..120 => text::count(seconds, "second"),
+            seconds @ ..7200 => text::count(seconds.div_ceil(60), "minute"),
+            seconds => text::count(seconds.div_ceil(3600), "hour"),
+        }
+    }
+
+    /// Why guesses at the PIN are not limited on this chip, and the cure.
+    pub fn unlimited_guesses(&self) -> Option<(&'static str, &'static str)> {
+        if !self.lockout_password {
+            return Some((
+                "This TPM has no lockout password, so anyone who can reach it can reset its count of wrong PINs \
+                 and guess without limit.",
+                "Use a long passphrase, or set a lockout password with `sudo tpm2_changeauth -c lockout file:-`.",
+            ));
+        }
+        (self.recovery_seconds == 0).then_some((
+            "This TPM is set not to count wrong PINs, so anyone who can reach it can guess without limit.",
+            "Use a long passphrase, or set a recovery time with `sudo tpm2_dictionarylockout --setup-parameters`.",
+        ))
+    }
+}

@@ -1,0 +1,81 @@
+//! Choosing the first PIN, and changing it.
+
+use super::{Accept, Ceremony, MAX_ATTEMPTS, Unlocked, discard_ticket, index_of};
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::pin::Pin;
+use crate::prompt::{Ask, Dialog, Input, Note, Purpose, View};
+
+/// Has a PIN chosen unless there is one, and says whether it did.
+pub fn choose_first_pin(context: &Context, dialog: &mut Dialog) -> Result<bool> {
+    let mut ceremony = Ceremony::begin(context, dialog)?;
+    if ceremony.stored.vault.is_some() {
+        return Ok(false);
+    }
+    let view = View::new(Purpose::Command("Set up tpmfido".into()));
+    ceremony.tries_left(&view)?;
+    ceremony.set_first_pin(&view)?.map(|_| true).ok_or(Error::Overtaken)
+}
+
+pub fn change_pin(context: &Context, dialog: &mut Dialog) -> Result<()> {
+    let mut ceremony = Ceremony::begin(context, dialog)?;
+    if ceremony.stored.vault.is_none() {
+        return Err(Error::NoPin);
+    }
+    let view = View::new(Purpose::Command("Change the PIN of tpmfido".into()));
+    let Unlocked { vault, pin, .. } = ceremony.verify(&view, Accept::Pin, |_, _| Ok(()))?;
+    let old = pin.ok_or(Error::WrongPin)?;
+    let (new, _) = ceremony.ask_new_pin(&view)?;
+    let changed = ceremony.tpm.change_pin(&vault, &old, &new)?;
+    drop(ceremony);
+
+    context.store.update(|document| {
+        if document.vault.as_ref() != Some(&vault) {
+            return Err(Error::Overtaken);
+        }
+        // Before the commit, so that no crash leaves the old PIN's ticket behind.
+        discard_ticket(context)?;
+        document.vault = Some(changed);
+        Ok(())
+    })
+}
+
+impl Ceremony<'_> {
+    /// `None` if another program set a PIN first. That one stands, because keys may already depend on it.
+    pub(super) fn set_first_pin(&mut self, view: &View) -> Result<Option<Unlocked>> {
+        let (pin, account) = self.ask_new_pin(view)?;
+        let vault = self.tpm.create_vault(&self.parent, &pin)?;
+        let verified = self.tpm.check_pin(&vault, &pin)?;
+        let store = &self.context.store;
+        let stands = store.update(|document| Ok::<_, Error>(*document.vault.get_or_insert(vault.clone()) == vault))?;
+        store.refresh(&mut self.stored)?;
+        Ok(stands.then_some(Unlocked { verified, vault, account, pin: Some(pin) }))
+    }
+
+    /// Returns the PIN, and the account that was chosen with it.
+    fn ask_new_pin(&mut self, view: &View) -> Result<(Pin, usize)> {
+        let mut view = view.asking(Ask::NewPin);
+        view.warning = self.tpm.state()?.unlimited_guesses().map(|(cause, cure)| format!("{cause} {cure}"));
+        let mut account = 0;
+        for _ in 0..MAX_ATTEMPTS {
+            self.ask(&view)?;
+            self.tpm.prepare(&self.parent)?;
+            self.tpm.release();
+            let pin = loop {
+                match self.dialog.wait()? {
+                    Input::Submit { pin, account: id } => {
+                        account = id.map_or(Ok(account), |id| index_of(&view, &id))?;
+                        break pin.unwrap_or_else(|| Pin::new(Default::default()));
+                    }
+                    Input::Select(id) => account = index_of(&view, &id)?,
+                    Input::Finger(_) => {}
+                }
+            };
+            match pin.flaw() {
+                None => return Ok((pin, account)),
+                flaw => view.problem = flaw.map(|flaw| Note::new("bad-pin", flaw)),
+            }
+        }
+        Err(Error::UnusablePin(view.problem.map(|problem| problem.message).unwrap_or_default()))
+    }
+}

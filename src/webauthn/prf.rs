@@ -1,0 +1,94 @@
+//! The `prf` extension (§10.1.4).
+
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
+
+use crate::encoding::{self, Bytes, CredentialId};
+use crate::error::{Error, Result};
+use crate::tpm::{LegacyId, PrfOutput, Tpm};
+use crate::unlock::Unlocked;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Inputs {
+    pub eval: Option<Salts>,
+    eval_by_credential: Option<BTreeMap<String, Salts>>,
+}
+
+#[derive(Deserialize)]
+pub struct Salts {
+    first: Bytes,
+    second: Option<Bytes>,
+}
+
+#[derive(Serialize)]
+pub struct Outputs {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub enabled: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub results: Option<Results>,
+}
+
+/// In base64.
+#[derive(Serialize)]
+pub struct Results {
+    first: Zeroizing<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    second: Option<Zeroizing<String>>,
+}
+
+impl Inputs {
+    pub fn check_for_create(&self) -> Result<()> {
+        match self.eval_by_credential {
+            Some(_) => Err(Error::NotSupported("prf.evalByCredential cannot be used when creating a credential")),
+            None => Ok(()),
+        }
+    }
+
+    pub fn check_for_get(&self, allowed: &[&CredentialId]) -> Result<()> {
+        for (id, _) in self.by_credential() {
+            if allowed.is_empty() {
+                return Err(Error::NotSupported("prf.evalByCredential needs allowCredentials"));
+            }
+            id.filter(|id| !id.is_empty() && allowed.iter().any(|it| it[..] == id[..])).ok_or(Error::BadPrfKey)?;
+        }
+        Ok(())
+    }
+
+    pub fn salts_for(&self, id: &CredentialId) -> Option<&Salts> {
+        let own = self.by_credential().find(|(key, _)| key.as_deref() == Some(id));
+        own.map(|(_, salts)| salts).or(self.eval.as_ref())
+    }
+
+    fn by_credential(&self) -> impl Iterator<Item = (Option<Vec<u8>>, &Salts)> {
+        self.eval_by_credential.iter().flatten().map(|(key, salts)| (encoding::decode(key), salts))
+    }
+}
+
+impl Salts {
+    /// One key in the chip serves every credential; the ID in its input keeps their outputs apart.
+    ///
+    /// `None` on a chip without `TPM2_HMAC`.
+    pub fn evaluate(&self, tpm: &mut Tpm, unlocked: &Unlocked, id: &CredentialId) -> Result<Option<Results>> {
+        let Some(key) = &unlocked.vault.prf else { return Ok(None) };
+        let id = Sha256::digest(&id[..]);
+        self.each(|salt| Ok(tpm.hmac(&unlocked.verified, key, &[&id[..], salt].concat())?)).map(Some)
+    }
+
+    pub fn evaluate_legacy(&self, unlocked: &Unlocked, id: &LegacyId) -> Result<Results> {
+        self.each(|salt| Ok(id.prf(&unlocked.verified, salt)))
+    }
+
+    fn each(&self, mut prf: impl FnMut(&[u8; 32]) -> Result<PrfOutput>) -> Result<Results> {
+        let mut output = |salt: &Bytes| {
+            let hashed = Sha256::new_with_prefix(b"WebAuthn PRF\0").chain_update(&salt[..]).finalize();
+            prf(&hashed.into()).map(|output| Zeroizing::new(STANDARD.encode(&*output)))
+        };
+        Ok(Results { first: output(&self.first)?, second: self.second.as_ref().map(output).transpose()? })
+    }
+}
