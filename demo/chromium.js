@@ -1,0 +1,49 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import puppeteer from 'puppeteer-core';
+
+export function findChromium() {
+  const dirs = (process.env.PATH ?? '').split(path.delimiter);
+  const found = ['chromium', 'chromium-browser'].flatMap((name) => dirs.map((dir) => path.join(dir, name))).find((file) => fs.existsSync(file));
+  if (!found) throw new Error('there is no `chromium` on PATH');
+  return found;
+}
+
+/**
+ * Starts Chromium with one extension. It reaches no host but this one.
+ * @param {object} options
+ * @param {string} options.extension
+ * @param {string} options.profile
+ * @param {NodeJS.ProcessEnv} options.env
+ * @param {boolean} options.headless
+ * @param {string} [options.executablePath]
+ */
+export async function launchChromium({ extension, profile, env, headless, executablePath = findChromium() }) {
+  const browser = await puppeteer.launch({
+    executablePath,
+    userDataDir: profile,
+    env,
+    headless,
+    pipe: true,
+    timeout: 120_000,
+    defaultViewport: null,
+    handleSIGINT: false,
+    handleSIGTERM: false,
+    handleSIGHUP: false,
+    ignoreDefaultArgs: ['--disable-extensions', '--enable-automation'],
+    args: [
+      `--load-extension=${extension}`,
+      '--window-size=900,960',
+      '--no-default-browser-check',
+      '--no-proxy-server',
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost',
+      '--ozone-platform-hint=auto',
+      // Chromium refuses to start as root with its sandbox on.
+      ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+    ],
+  });
+  // A browser that outlived us would write to a profile that is being removed.
+  process.prependListener('exit', () => browser.connected && browser.process()?.kill('SIGKILL'));
+  await browser.waitForTarget((target) => target.type() === 'service_worker', { timeout: 120_000 });
+  return browser;
+}
