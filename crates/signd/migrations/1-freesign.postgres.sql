@@ -1,0 +1,6 @@
+CREATE FUNCTION refuse_step_update() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION 'a step cannot be changed';
+END
+$$;
+CREATE TRIGGER steps_write_once BEFORE UPDATE ON steps FOR EACH ROW EXECUTE FUNCTION refuse_step_update();

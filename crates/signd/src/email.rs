@@ -1,0 +1,64 @@
+//! An email address, in the one spelling that is mailed, compared and certified.
+
+use crate::error::{ApiError, Result};
+
+/// ASCII in lower case, as a certificate's `rfc822Name` needs. A domain in another script becomes punycode.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Email(lettre::Address);
+
+impl Email {
+    pub fn parse(text: &str) -> Result<Self> {
+        let refuse = |why: &str| ApiError::bad_request("invalid_email", format!("The email address {why}."));
+        let malformed = || refuse("is not of the form name@example.org");
+        let text = text.trim();
+        if text.len() > MAX_LEN {
+            return Err(refuse("is longer than 254 bytes"));
+        }
+        let (name, domain) = text.split_once('@').ok_or_else(malformed)?;
+        if !name.is_ascii() {
+            return Err(refuse("has letters before the @ that a certificate cannot hold; use an ASCII address"));
+        }
+        let is_atom = |atom: &str| {
+            !atom.is_empty() && atom.chars().all(|c| c.is_ascii_alphanumeric() || "#$&'*+-/=?^_`{|}~".contains(c))
+        };
+        let is_label = |label: &str| !label.is_empty() && label.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
+        match url::Host::parse(domain) {
+            Ok(url::Host::Domain(ascii))
+                if name.split('.').all(is_atom) && !domain.contains('%') && ascii.split('.').all(is_label) =>
+            {
+                lettre::Address::new(name.to_ascii_lowercase(), ascii).map(Self).map_err(|_| malformed())
+            }
+            _ => Err(malformed()),
+        }
+    }
+
+    pub fn as_str(&self) -> &str {
+        self.0.as_ref()
+    }
+
+    pub fn address(&self) -> &lettre::Address {
+        &self.0
+    }
+}
+
+const MAX_LEN: usize = 254;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn address_has_one_spelling() {
+        assert_eq!(Email::parse(" Ada.O'Neil+x@Example.ORG\n").unwrap().as_str(), "ada.o'neil+x@example.org");
+        assert_eq!(Email::parse("a@Bücher.example").unwrap().as_str(), "a@xn--bcher-kva.example");
+    }
+
+    #[test]
+    fn only_one_plain_mailbox_is_an_address() {
+        let routed = ["a%b.example@c.example", "b.example!a@c.example", "a@b.example,c@d.example"];
+        let odd = ["", "a", "a@", "@b", "a..b@c", "\"a b\"@c", "a@[127.0.0.1]", "a@127.0.0.1", "a@b\r\nBcc: c", "é@b"];
+        for text in routed.into_iter().chain(odd) {
+            assert!(Email::parse(text).is_err(), "{text}");
+        }
+    }
+}
