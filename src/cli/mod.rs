@@ -11,6 +11,7 @@ mod manual;
 mod rename;
 mod reset;
 mod setup;
+mod stamp;
 mod uninstall;
 
 use std::env;
@@ -56,6 +57,9 @@ enum Command {
     Reset,
     /// Disconnect the browsers; the passkeys stay
     Uninstall,
+    /// Write and read ChromaCode stamps
+    #[command(subcommand)]
+    Stamp(stamp::Args),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -103,6 +107,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Doctor(args) => return doctor::run(args),
         Command::Reset => reset::run(&Context::load()?)?,
         Command::Uninstall => uninstall::run(&Context::load()?)?,
+        Command::Stamp(args) => stamp::run(args)?,
         Command::Completions { shell } => manual::completions(shell)?,
         Command::Man => manual::page()?,
         Command::Host { browser } => host::serve(Client::from_browser_arguments(&browser).unwrap_or(Client::Direct))?,

@@ -1,0 +1,81 @@
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { BIN } from '../support/home.js';
+import { run, runOk, temporaryDirectory } from '../support/process.js';
+import { needsShared, sharedPath } from '../support/shared.js';
+
+const cwd = temporaryDirectory('stamp');
+const stamp = (...args) => run(BIN, ['stamp', ...args], { cwd });
+const stampOk = (...args) => runOk(BIN, ['stamp', ...args], { cwd });
+const read = (name) => fs.readFileSync(path.join(cwd, name));
+const write = (name, bytes) => fs.writeFileSync(path.join(cwd, name), bytes);
+const references = () => JSON.parse(fs.readFileSync(sharedPath('data/chromacode/manifest.json')));
+
+test('every reference image decodes', needsShared('data/chromacode'), async () => {
+  assert.equal(references().length, fs.readdirSync(sharedPath('data/chromacode')).length - 1);
+  for (const { file, payload_hex: payload, options } of references()) {
+    const { stderr } = await stampOk('decode', sharedPath('data/chromacode', file), '--out', 'payload');
+    assert.equal(read('payload').toString('hex'), payload, file);
+    assert.match(stderr, options.sequence ? /only part 2 of 3/ : /^$/);
+  }
+});
+
+test('the encoder gives the recorded pixels, as ImageMagick reads them', needsShared('data/chromacode'), async () => {
+  for (const { file, payload_hex: hex, options, pixels_sha256: expected } of references()) {
+    if (options.compress) continue;
+    const { mode = 'rgba64', ecLevel = 'L', cellSize = 1, width, height, sequence } = options;
+    const flags = ['--mode', mode, '--level', ecLevel, '--cell-size', `${cellSize}`];
+    if (width) flags.push('--size', `${width}x${height}`);
+    if (sequence) flags.push('--parts', `${sequence.total}`, '--sequence-id', `${sequence.id}`);
+    write('payload', Buffer.from(hex.repeat(sequence?.total ?? 1), 'hex'));
+    await stampOk('encode', 'payload', '--out', 'ours.png', ...flags);
+    const image = sequence ? `ours-${sequence.index + 1}.png` : 'ours.png';
+    const depth = /64|48/.test(mode) ? '16' : '8';
+    const { bytes } = await runOk('convert', [image, '-depth', depth, '-endian', 'MSB', 'rgba:-'], { cwd });
+    assert.equal(createHash('sha256').update(bytes).digest('hex'), expected, file);
+  }
+});
+
+test('a sequence is read in any order, and refused when a part is missing', async () => {
+  write('long', 'a payload in three parts '.repeat(100));
+  await stampOk('encode', 'long', '--out', 'part.png', '--parts', '3', '--compress', '--mode', 'RGB48', '--level', 'h');
+  await stampOk('decode', 'part-3.png', 'part-1.png', 'part-2.png', '--out', 'joined');
+  assert.deepEqual(read('joined'), read('long'));
+  const { code, stderr } = await stamp('decode', 'part-3.png', 'part-1.png', '--out', 'half');
+  assert.deepEqual([code, fs.existsSync(path.join(cwd, 'half'))], [1, false]);
+  assert.match(stderr, /part 2 of 3 is missing\n {2}help: /);
+});
+
+test('a stamp that another program saved with other filters is read, and damage to it is reported', async () => {
+  write('text', 'x'.repeat(500));
+  await stampOk('encode', 'text', '--out', 'text.png', '--mode', 'rgb24');
+  await runOk('convert', ['text.png', '-fill', 'red', '-draw', 'point 12,4', '-define', 'png:compression-filter=5', 'PNG32:saved.png'], { cwd });
+  const { stderr } = await stampOk('decode', 'saved.png', '--out', 'again');
+  assert.deepEqual(read('again'), read('text'));
+  assert.match(stderr, /corrected 3 damaged bytes/);
+});
+
+test('what is not a stamp is refused with its cause, and no file is written or lost', async () => {
+  write('note', 'hello');
+  await stampOk('encode', 'note', '--out', 'note.png', '--mode', 'rgb24');
+  await runOk('convert', ['note.png', 'PNG24:flat.png'], { cwd });
+  await runOk('convert', ['note.png', '-shave', '1x1', 'PNG32:cropped.png'], { cwd });
+  for (const [args, expected, cause] of [
+    [['decode', 'note'], 1, /not a readable PNG/],
+    [['decode', 'flat.png'], 1, /not RGBA/],
+    [['decode', 'cropped.png'], 1, /no transparent border/],
+    [['decode', 'absent.png'], 1, /no such file/],
+    [['encode', 'note.png', '--size', '16x16', '--mode', 'rgb24', '--level', 'H'], 1, /the grid has room for/],
+    [['encode', 'note', '--size', '15x16'], 2, /16 to 4095/],
+    [['encode', 'note', '--mode', 'cmyk'], 2, /the modes are/],
+  ]) {
+    const { code, stderr } = await stamp(...args, '--out', 'refused');
+    assert.match(stderr, cause);
+    assert.deepEqual([code, fs.existsSync(path.join(cwd, 'refused'))], [expected, false]);
+  }
+  assert.equal((await stamp('encode', 'note', '--out', './note')).code, 1);
+  assert.equal(read('note').toString(), 'hello');
+});
