@@ -1,0 +1,178 @@
+// One file, so that its two release builds run in turn and share their dependencies.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import test from 'node:test';
+import { findChromium, launchChromium } from '../../demo/chromium.js';
+import { startSite } from '../../demo/site.js';
+import { tour } from '../../demo/tour.js';
+import { newUser } from '../support/fixture.js';
+import { PIN } from '../support/home.js';
+import { ROOT, killGroup, launch, run, runOk, temporaryDirectory } from '../support/process.js';
+import { IS_ROOT } from '../support/unprivileged.js';
+
+const BUILD = { timeout: 30 * 60_000 };
+const NOBODY = 65534;
+const AS_USER = IS_ROOT ? ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups'] : [];
+const SYSTEM_PATH = '/usr/bin:/bin';
+const MANIFEST = 'native-messaging-hosts/com.vitorpy.tpmfido.json';
+
+const dist = temporaryDirectory('dist');
+const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], BUILD);
+const [deb, chromiumZip, firefoxZip] = packaged.stdout.trim().split('\n');
+const unpacked = readableDirectory('unpacked');
+await runOk('dpkg-deb', ['--extract', deb, unpacked]);
+
+function readableDirectory(name) {
+  const dir = temporaryDirectory(name);
+  fs.chmodSync(dir, 0o755);
+  return dir;
+}
+
+/** A user who is not root. `enter` is a command line that leads into the system on which tpmfido is installed. */
+async function plainUser(t, enter = []) {
+  const home = await newUser(t, { env: { PATH: SYSTEM_PATH } });
+  home.wrapper = [...enter, ...AS_USER];
+  const launcher = `#!/bin/sh\nexec ${[...home.wrapper, findChromium()].map((word) => `'${word}'`).join(' ')} "$@"\n`;
+  home.chromium = home.write('chromium', launcher, { mode: 0o755 });
+  if (IS_ROOT) await runOk('chown', ['-R', `${NOBODY}:${NOBODY}`, home.root]);
+  return home;
+}
+
+async function assertWorksInChromium(t, home, extension) {
+  const steps = [];
+  const site = await startSite((step) => steps.push(step));
+  t.after(site.close);
+  const env = home.envWith({ TPMFIDO_PINENTRY: undefined });
+  const browser = await launchChromium({ extension, profile: home.path('profile'), env, headless: true, executablePath: home.chromium });
+  try {
+    const [page] = await browser.pages();
+    await page.goto(site.origin);
+    await tour(page, PIN, () => {});
+  } finally {
+    await browser.close();
+  }
+  assert.deepEqual(steps.slice(0, 2), ['registered ada@example.com', 'signed in as ada@example.com']);
+  assert.equal(home.readStore().credentials.length, 1);
+  assert.notEqual(fs.statSync(home.storePath).uid, 0);
+}
+
+/** Gives a command line that enters a throwaway copy of this system, or nothing where only root could make one. */
+async function throwawaySystem(t) {
+  if (!IS_ROOT || (await run('unshare', ['--mount', 'true'])).code !== 0) return undefined;
+  const script = `set -e; mount -t tmpfs none "$0"
+    for dir in etc usr var; do
+      mkdir "$0/$dir" "$0/$dir.work"
+      mount -t overlay -o "lowerdir=/$dir,upperdir=$0/$dir,workdir=$0/$dir.work" none "/$dir"
+    done
+    echo ready; exec cat`;
+  const holder = launch('unshare', ['--mount', '--propagation=private', 'sh', '-c', script, temporaryDirectory('overlay')]);
+  t.after(() => killGroup(holder));
+  const [first] = await Promise.race([once(holder.stdout, 'data'), once(holder.stderr, 'data')]);
+  assert.equal(String(first), 'ready\n');
+  return ['nsenter', `--target=${holder.pid}`, '--mount'];
+}
+
+test('the package holds the manifests, extensions, manual page and completions, and names its libraries', async () => {
+  const read = (...parts) => fs.readFileSync(path.join(...parts), 'utf8');
+  for (const dir of ['etc/opt/chrome', 'etc/chromium', 'etc/opt/edge', 'etc/opt/vivaldi']) {
+    assert.equal(read(unpacked, dir, MANIFEST), read(ROOT, 'native-host-manifest/chromium.json'));
+  }
+  assert.equal(read(unpacked, 'usr/lib/mozilla', MANIFEST), read(ROOT, 'native-host-manifest/firefox.json'));
+  for (const file of [
+    'tpmfido/extension/chromium/manifest.json',
+    'tpmfido/extension/firefox/manifest.json',
+    'man/man1/tpmfido.1.gz',
+    'bash-completion/completions/tpmfido',
+    'zsh/vendor-completions/_tpmfido',
+    'fish/vendor_completions.d/tpmfido.fish',
+    'doc/tpmfido/copyright',
+  ]) {
+    assert.ok(fs.statSync(path.join(unpacked, 'usr/share', file)).size > 100, file);
+  }
+  const contents = (await runOk('dpkg-deb', ['--contents', deb])).stdout.trim().split('\n');
+  assert.deepEqual(contents.filter((line) => !/^[-d]rw[-x]r-[-x]r-[-x] root\/root/.test(line)), []);
+  const depends = (await runOk('dpkg-deb', ['--field', deb, 'Depends'])).stdout;
+  for (const name of ['libc6', 'libtss2-esys', 'libtss2-tctildr', 'libtss2-tcti-device', 'tpm-udev']) assert.ok(depends.includes(name), depends);
+});
+
+test("each store's zip is the extension, and Chromium's has no key", async () => {
+  for (const [browser, zip] of [['chromium', chromiumZip], ['firefox', firefoxZip]]) {
+    const [out, source] = [temporaryDirectory('zip'), path.join(unpacked, 'usr/share/tpmfido/extension', browser)];
+    await runOk('unzip', ['-q', zip, '-d', out]);
+    await runOk('diff', ['-r', '--exclude=manifest.json', source, out]);
+    const [{ key, ...expected }, zipped] = [source, out].map((dir) => JSON.parse(fs.readFileSync(path.join(dir, 'manifest.json'), 'utf8')));
+    assert.deepEqual(zipped, expected);
+    assert.equal(Boolean(key), browser === 'chromium');
+  }
+});
+
+test('installed from the package, it registers and signs in through Chromium', async (t) => {
+  const enter = await throwawaySystem(t);
+  if (!enter) {
+    t.diagnostic('only root can install into a throwaway system, so the package runs from where it was unpacked');
+    const home = await plainUser(t);
+    await home.runOk(['setup', '--profile', home.path('profile')], { bin: path.join(unpacked, 'usr/bin/tpmfido') });
+    return assertWorksInChromium(t, home, path.join(unpacked, 'usr/share/tpmfido/extension/chromium'));
+  }
+  const inside = (...command) => runOk(enter[0], [...enter.slice(1), ...command], BUILD);
+  await inside('dpkg', '--install', deb);
+  const home = await plainUser(t, enter);
+  await assertWorksInChromium(t, home, '/usr/share/tpmfido/extension/chromium');
+
+  const { checks } = await home.doctor({ bin: '/usr/bin/tpmfido' });
+  assert.deepEqual(checks.filter(({ status, help }) => status !== 'ok' && /tpmfido setup/.test(help)), []);
+  await inside('dpkg', '--purge', 'tpmfido');
+  await inside('sh', '-c', `! test -e /usr/bin/tpmfido && ! test -e /etc/chromium/${MANIFEST}`);
+});
+
+test('installed by cargo from a git URL with no Node, it registers and signs in through Chromium', async (t) => {
+  const repository = await commitWorkingTree();
+  const prefix = readableDirectory('prefix');
+  const { target_directory: target } = JSON.parse((await runOk('cargo', ['metadata', '--no-deps', '--format-version=1'], { cwd: ROOT })).stdout);
+  t.after(() => forgetGitSource(repository));
+  const install = ['install', '--locked', '--git', `file://${repository}`, '--root', prefix, '--target-dir', target, 'tpmfido'];
+  await runOk('cargo', install, { ...BUILD, cwd: prefix, env: { ...process.env, PATH: pathWithoutNode() } });
+  forgetGitSource(repository);
+  fs.rmSync(repository, { recursive: true });
+
+  const home = await plainUser(t);
+  await home.runOk(['setup', '--profile', home.path('profile')], { bin: path.join(prefix, 'bin/tpmfido') });
+  await assertWorksInChromium(t, home, home.path('.local/share/tpm-fido/extension/chromium'));
+});
+
+/** A repository of the files as they are now, committed or not. */
+async function commitWorkingTree() {
+  const repository = temporaryDirectory('source');
+  const { stdout } = await runOk('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
+  for (const file of stdout.split('\0').filter((file) => file && fs.existsSync(path.join(ROOT, file)))) {
+    fs.cpSync(path.join(ROOT, file), path.join(repository, file));
+  }
+  const git = (...args) => runOk('git', args, { cwd: repository, env: { PATH: process.env.PATH } });
+  await git('init', '--quiet');
+  await git('add', '--all');
+  await git('-c', 'user.name=test', '-c', 'user.email=test@example.invalid', 'commit', '--quiet', '--message=Snapshot');
+  return repository;
+}
+
+function forgetGitSource(repository) {
+  for (const kind of ['db', 'checkouts']) {
+    const dir = path.join(process.env.CARGO_HOME ?? path.join(os.homedir(), '.cargo'), 'git', kind);
+    const ours = (fs.existsSync(dir) ? fs.readdirSync(dir) : []).filter((name) => name.startsWith(path.basename(repository)));
+    for (const name of ours) fs.rmSync(path.join(dir, name), { recursive: true });
+  }
+}
+
+function pathWithoutNode() {
+  const links = temporaryDirectory('path');
+  const seen = new Set(['node', 'nodejs', 'npm', 'npx', 'corepack']);
+  for (const dir of process.env.PATH.split(':').filter((dir) => fs.existsSync(dir))) {
+    for (const name of fs.readdirSync(dir).filter((name) => !seen.has(name))) {
+      seen.add(name);
+      fs.symlinkSync(path.resolve(dir, name), path.join(links, name));
+    }
+  }
+  return links;
+}
