@@ -18,8 +18,12 @@ export default [
     },
   },
   {
-    files: ['*.js', 'demo/*.js', 'scripts/**/*.js', 'tests/**/*.js'],
+    files: ['*.js', 'demo/*.js', 'scripts/**/*.js', 'tests/**/*.js', 'crates/signd/web/bundle.js'],
     languageOptions: { globals: globals.node },
+  },
+  {
+    files: ['crates/signd/web/**/*.js'],
+    languageOptions: { globals: globals.browser },
   },
   {
     // The Node programs among these pass functions to a browser, which runs them in a page.

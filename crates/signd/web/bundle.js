@@ -1,0 +1,100 @@
+// usage: node bundle.js OUT
+// Writes the site to OUT/site, and to OUT/files.rs the table that src/lib.rs includes.
+// pages/NAME.html is served at /NAME (index.html at /); pages/NAME.js and NAME.css are bundled to /assets/.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import * as esbuild from 'esbuild';
+
+const WEB = fileURLToPath(new URL('.', import.meta.url));
+const ROOT = path.join(WEB, '../../..');
+const MODULES = path.join(ROOT, 'node_modules');
+
+/** What the pages fetch as it is: the name under /assets/, and the source under node_modules. */
+const COPIED = {
+  'pdfjs/worker.js': 'pdfjs-dist/legacy/build/pdf.worker.min.mjs',
+  'pdfjs/cmaps': 'pdfjs-dist/cmaps',
+  'pdfjs/fonts': 'pdfjs-dist/standard_fonts',
+  'pdfjs/iccs': 'pdfjs-dist/iccs',
+  'pdfjs/wasm': 'pdfjs-dist/wasm',
+  'fonts/regular.ttf': 'dejavu-fonts-ttf/ttf/DejaVuSans.ttf',
+  'fonts/bold.ttf': 'dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf',
+};
+
+/** @type {Record<string, string>} */
+const CONTENT_TYPES = {
+  '.html': 'text/html; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.txt': 'text/plain; charset=utf-8',
+  '.svg': 'image/svg+xml',
+  '.wasm': 'application/wasm',
+  '.ttf': 'font/ttf',
+};
+
+const out = path.resolve(process.argv[2]);
+const site = path.join(out, 'site');
+const assets = path.join(site, 'assets');
+const pages = filesUnder(path.join(WEB, 'pages'));
+
+fs.rmSync(site, { recursive: true, force: true });
+const { metafile } = await esbuild.build({
+  absWorkingDir: ROOT,
+  entryPoints: pages.filter((file) => /\.(js|css)$/.test(file)),
+  outdir: assets,
+  outbase: path.join(WEB, 'pages'),
+  chunkNames: 'chunk-[hash]',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  target: 'es2022',
+  minify: true,
+  metafile: true,
+  logLevel: 'warning',
+  banner: { js: '/*! Licences: /assets/licences.txt */' },
+});
+for (const page of pages.filter((file) => file.endsWith('.html'))) fs.cpSync(page, path.join(site, path.basename(page)));
+for (const [name, source] of Object.entries(COPIED)) {
+  // Scripts in documents are never run, so their engine is left out.
+  fs.cpSync(path.join(MODULES, source), path.join(assets, name), { recursive: true, filter: (file) => !/quickjs/i.test(file) });
+}
+fs.cpSync(path.join(ROOT, 'extension-polyfill/icons/icon.svg'), path.join(assets, 'icon.svg'));
+fs.writeFileSync(path.join(assets, 'licences.txt'), licences());
+fs.writeFileSync(path.join(out, 'files.rs'), `&[\n${filesUnder(site).map(tableRow).join('')}]\n`);
+
+/** @param {string} folder */
+function filesUnder(folder) {
+  const names = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' });
+  return names.map((name) => path.join(folder, name)).filter((file) => fs.statSync(file).isFile()).sort();
+}
+
+/** The notices of every package that has code or data in the site. */
+function licences() {
+  const used = [...Object.keys(metafile.inputs), ...Object.values(COPIED).map((source) => `node_modules/${source}`)];
+  const packages = new Set(used.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
+  const notices = [...packages].sort().map((relative) => {
+    const folder = path.join(ROOT, relative);
+    const { name, version, license } = JSON.parse(fs.readFileSync(path.join(folder, 'package.json'), 'utf8'));
+    const files = filesUnder(folder).filter((file) => /^(licen[cs]e|notice)/i.test(path.basename(file)) && !file.includes('node_modules', folder.length));
+    return [`==== ${name} ${version} (${license})`, ...files.map((file) => fs.readFileSync(file, 'utf8').trim())].join('\n\n');
+  });
+  return `These pages are part of tpmfido (MIT OR Apache-2.0), and contain the following works.\n\n${notices.join('\n\n\n')}\n`;
+}
+
+/** @param {string} file */
+function tableRow(file) {
+  const body = fs.readFileSync(file);
+  const packed = gzipSync(body);
+  const worthPacking = packed.length < body.length * 0.75;
+  if (worthPacking) fs.writeFileSync(`${file}.gz`, packed);
+  const fields = {
+    path: JSON.stringify(`/${path.relative(site, file).replace(/(^index)?\.html$/, '')}`),
+    content_type: JSON.stringify(CONTENT_TYPES[path.extname(file)] ?? 'application/octet-stream'),
+    etag: JSON.stringify(`W/"${createHash('sha256').update(body).digest('hex').slice(0, 24)}"`),
+    body: `include_bytes!(${JSON.stringify(file)})`,
+    gzip: worthPacking ? `Some(include_bytes!(${JSON.stringify(`${file}.gz`)}))` : 'None',
+  };
+  return `    File { ${Object.entries(fields).map(([name, value]) => `${name}: ${value}`).join(', ')} },\n`;
+}
