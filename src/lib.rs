@@ -13,6 +13,7 @@ mod install;
 mod pin;
 mod prompt;
 mod settings;
+mod signing;
 mod store;
 mod text;
 mod tpm;

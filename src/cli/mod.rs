@@ -1,10 +1,12 @@
 //! The command line, one file per command.
 
+mod certs;
 mod change_pin;
 mod delete;
 mod doctor;
 mod extension;
 mod fingerprint;
+mod key;
 mod list;
 mod lookup;
 mod manual;
@@ -60,6 +62,11 @@ enum Command {
     /// Write and read ChromaCode stamps
     #[command(subcommand)]
     Stamp(stamp::Args),
+    /// Manage document-signing keys in the TPM
+    #[command(subcommand)]
+    Key(key::Command),
+    /// Show the signing certificates of the TPM and of tokens
+    Certs(certs::Args),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -108,6 +115,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Reset => reset::run(&Context::load()?)?,
         Command::Uninstall => uninstall::run(&Context::load()?)?,
         Command::Stamp(args) => stamp::run(args)?,
+        Command::Key(command) => key::run(&Context::load()?, command)?,
+        Command::Certs(args) => certs::run(&Context::load()?, args)?,
         Command::Completions { shell } => manual::completions(shell)?,
         Command::Man => manual::page()?,
         Command::Host { browser } => host::serve(Client::from_browser_arguments(&browser).unwrap_or(Client::Direct))?,

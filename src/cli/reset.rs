@@ -41,5 +41,9 @@ fn losses(document: &Document) -> String {
         shown.push(format!("and {} more", sites.len() - SITES_SHOWN));
     }
     let sites = if shown.is_empty() { String::new() } else { format!(" ({})", shown.join(", ")) };
-    format!("You lose the PIN and {}{sites}.", text::count(document.credentials.len(), "passkey"))
+    let passkeys = text::count(document.credentials.len(), "passkey");
+    match document.document_keys.len() {
+        0 => format!("You lose the PIN and {passkeys}{sites}."),
+        keys => format!("You lose the PIN, {} and {passkeys}{sites}.", text::count(keys, "signing key")),
+    }
 }

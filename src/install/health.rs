@@ -29,7 +29,7 @@ pub enum Status {
 
 pub const LEGACY_RISK: &str = "the chip does not ask for the PIN, and the site can compute the PRF outputs";
 pub const LEGACY_CURE: &str =
-    "register a new passkey with each site, move any data encrypted with the old one, then `tpmfido delete` it";
+    "register again with each site, move any data encrypted with the old passkey, then `tpmfido delete` it";
 
 /// `reader` is the outcome of looking for an enrolled finger.
 pub fn of_device(context: &Context, reader: &Result<(), String>) -> Vec<Check> {

@@ -11,6 +11,9 @@ pub struct View {
     pub ask: Ask,
     pub site: Option<Site>,
     pub accounts: Vec<Account>,
+    /// The label of the token whose PIN is wanted, in place of tpmfido's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<String>,
     pub tries_left: Option<u32>,
     /// The reader is listening.
     pub fingerprint: bool,
@@ -70,6 +73,7 @@ impl View {
             ask: Ask::Pin,
             site: None,
             accounts: Vec::new(),
+            token: None,
             tries_left: None,
             fingerprint: false,
             fingerprint_expected: false,

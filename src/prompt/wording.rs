@@ -46,6 +46,9 @@ pub fn account_name(account: &Account) -> String {
 
 fn instruction(view: &View) -> Option<String> {
     match view.ask {
+        Ask::Pin if view.token.is_some() => {
+            view.token.as_ref().map(|it| format!("Enter the PIN of the token \"{it}\"."))
+        }
         Ask::Pin => {
             let ask = if view.fingerprint_expected { "Touch the fingerprint reader, or enter" } else { "Enter" };
             Some(match view.tries_left {

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::encoding::{Bytes, CredentialId};
 use crate::tpm::{LegacyId, Vault, Wrapped};
@@ -20,10 +21,22 @@ pub struct Document {
     /// Deleted credentials of the Go program, by [`LegacyId::key_hash`]. Their IDs would otherwise still work.
     #[serde(default)]
     pub(super) refused: Vec<Bytes>,
+    #[serde(default)]
+    pub document_keys: Vec<DocumentKey>,
     #[serde(flatten)]
     unknown: Map<String, Value>,
     /// Oldest first.
     pub credentials: Vec<Credential>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DocumentKey {
+    pub name: String,
+    pub key: Wrapped,
+    /// In DER, the key's own first.
+    pub certificates: Vec<Bytes>,
+    #[serde(flatten)]
+    unknown: Map<String, Value>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -72,8 +85,16 @@ pub struct Listed<'a> {
 
 impl Default for Document {
     fn default() -> Self {
-        let (refused, credentials) = Default::default();
-        Self { version: VERSION, vault: None, fingerprint: false, refused, unknown: Map::new(), credentials }
+        let (refused, document_keys, credentials) = Default::default();
+        Self {
+            version: VERSION,
+            vault: None,
+            fingerprint: false,
+            refused,
+            document_keys,
+            unknown: Map::new(),
+            credentials,
+        }
     }
 }
 
@@ -107,6 +128,17 @@ impl Document {
 
     pub fn refuses(&self, id: &LegacyId) -> bool {
         self.refused.contains(&id.key_hash())
+    }
+}
+
+impl DocumentKey {
+    pub fn new(name: &str, key: Wrapped, certificate: Vec<u8>) -> Self {
+        Self { name: name.into(), key, certificates: vec![Bytes(certificate)], unknown: Map::new() }
+    }
+
+    /// Letter case and the composition of accents do not matter.
+    pub fn is_named(&self, name: &str) -> bool {
+        self.name.to_lowercase().nfc().eq(name.trim().to_lowercase().nfc())
     }
 }
 

@@ -64,7 +64,8 @@ struct Versioned {
 
 /// Keys without their gate cannot be used, and choosing a new PIN would hide that the mirror can still save them.
 fn check(document: Document) -> Result<Content, Flaw> {
-    if document.vault.is_none() && !document.credentials.iter().all(Credential::is_legacy) {
+    let has_keys = !document.document_keys.is_empty() || !document.credentials.iter().all(Credential::is_legacy);
+    if has_keys && document.vault.is_none() {
         return Err(Flaw::Damaged("it has keys but no `vault`".into()));
     }
     Ok(Content::Current(Box::new(document)))
@@ -119,7 +120,7 @@ mod tests {
     fn sample() -> Value {
         let object = json!({"public": "AAE=", "private": "AAI=", "later": 1});
         json!({
-            "version": 1, "fingerprint": false, "refused": [], "later": {"a": [1.5, null]},
+            "version": 1, "fingerprint": false, "refused": [], "documentKeys": [], "later": {"a": [1.5, null]},
             "vault": {"parent": {"handle": null, "name": "AAM=", "later": 2}, "pinSalt": "AAQ=",
                 "gate": object, "admin": object, "prf": null, "later": 3},
             "credentials": [{"id": "-_8", "rpId": "a.test", "rpName": "A", "userId": "AQ==", "userName": "u",

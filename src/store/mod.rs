@@ -9,7 +9,7 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
 use disk::Disk;
-pub use document::{Credential, Document};
+pub use document::{Credential, Document, DocumentKey};
 use format::{Content, Flaw};
 
 use crate::files;

@@ -25,7 +25,7 @@ pub enum Error {
         "the TPM has an owner password, and no persistent storage key that tpmfido can use\n  help: have the owner \
          make one: `tpm2_createprimary -C o -P file:- -G ecc256:aes128cfb -c srk.ctx -a \
          'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt'`, then \
-         `tpm2_evictcontrol -C o -P file:- -c srk.ctx`"
+         `tpm2_evictcontrol -C o -P file:- -c srk.ctx 0x81000001` (or any free handle)"
     )]
     OwnerPassword,
     #[error(

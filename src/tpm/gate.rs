@@ -18,8 +18,15 @@ use crate::pin::Pin;
 
 /// The chip has accepted the PIN or a ticket. Only this module makes one, and every use of a key takes one.
 pub struct Verified {
-    pub(super) gate: ObjectHandle,
+    gate: Gate,
+    auth: Auth,
     pub(super) parent: Parent,
+}
+
+/// Where a gate is loaded from.
+enum Gate {
+    Stored(Wrapped),
+    Ticket(TpmsContext),
 }
 
 /// A copy of the gate with a random password, as a saved context that the chip refuses after its next start.
@@ -51,18 +58,25 @@ impl Tpm {
 
     /// Has the chip check the PIN. A wrong one raises its lockout counter.
     pub fn check_pin(&mut self, vault: &Vault, pin: &Pin) -> Result<Verified> {
-        let gate = self.load(&vault.parent, &vault.gate)?;
-        self.check(vault, gate, derive(pin, &vault.pin_salt, GATE)?)
+        self.check(vault, Gate::Stored(vault.gate.clone()), derive(pin, &vault.pin_salt, GATE)?)
     }
 
     pub fn check_ticket(&mut self, vault: &Vault, ticket: &Ticket) -> Result<Verified> {
-        let gate = self.load_ticket(vault, ticket).ok_or(Error::ForeignKey)?;
-        self.check(vault, gate, auth(&ticket.auth)?)
+        if !self.honours(vault, ticket) {
+            return Err(Error::ForeignKey);
+        }
+        self.check(vault, Gate::Ticket(ticket.context.clone()), auth(&ticket.auth)?)
     }
 
     /// Whether the ticket was issued since the chip last started, under the current PIN.
     pub fn honours(&mut self, vault: &Vault, ticket: &Ticket) -> bool {
-        self.load_ticket(vault, ticket).map(|gate| self.flush(gate)).is_some()
+        let Some(Ok(gate)) = (ticket.gate == stamp(vault)).then(|| self.load_context(&ticket.context)) else {
+            return false;
+        };
+        // Any other object with a known password would pass the check of a ceremony that uses no key.
+        let is_gate = self.esys.tr_get_name(gate).is_ok_and(|name| name.value() == templates::name_of(&vault.gate));
+        self.flush(gate);
+        is_gate
     }
 
     pub fn issue_ticket(&mut self, verified: &Verified, vault: &Vault, pin: &Pin) -> Result<Ticket> {
@@ -92,7 +106,6 @@ impl Tpm {
 
         // The old blobs are about to be overwritten, so prove that the new ones open.
         self.flush(admin);
-        self.flush(verified.gate);
         self.check_pin(&changed, new)?;
         let admin = self.load_admin(&changed, new)?;
         self.satisfy(&changed.parent, admin, &NO_COMMAND)?;
@@ -115,20 +128,37 @@ impl Tpm {
         }
     }
 
-    fn check(&mut self, vault: &Vault, gate: ObjectHandle, auth: Auth) -> Result<Verified> {
-        self.esys.tr_set_auth(gate, auth).step("check the PIN")?;
-        self.satisfy(&vault.parent, gate, &NO_COMMAND)?;
-        Ok(Verified { gate, parent: vault.parent.clone() })
+    /// The verified gate with its password, loaded again if the chip has been released.
+    pub(super) fn open_gate(&mut self, verified: &Verified) -> Result<ObjectHandle> {
+        if let Some(gate) = self.gate {
+            return Ok(gate);
+        }
+        let gate = match &verified.gate {
+            Gate::Stored(wrapped) => self.load(&verified.parent, wrapped)?,
+            Gate::Ticket(context) => self.load_context(context)?,
+        };
+        self.esys.tr_set_auth(gate, verified.auth.clone()).step("check the PIN")?;
+        Ok(*self.gate.insert(gate))
+    }
+
+    fn check(&mut self, vault: &Vault, gate: Gate, auth: Auth) -> Result<Verified> {
+        if let Some(earlier) = self.gate.take() {
+            self.flush(earlier);
+        }
+        let claim = Verified { gate, auth, parent: vault.parent.clone() };
+        let gate = self.open_gate(&claim)?;
+        self.satisfy(&vault.parent, gate, &NO_COMMAND).map(|_| claim)
     }
 
     fn rewrap_gate(&mut self, verified: &Verified, vault: &Vault, admin: ObjectHandle, new: &Auth) -> Result<Wrapped> {
         let step = "change the gate's password";
+        let gate = self.open_gate(verified)?;
         let policy = self.satisfy(&vault.parent, admin, &[])?;
         let as_policy = PolicySession::try_from(policy).step(step)?;
         self.call(&[], |esys| esys.policy_command_code(as_policy, CommandCode::ObjectChangeAuth)).step(step)?;
         let parent = self.load_parent(&vault.parent)?.into();
         let session = self.salted(&vault.parent, Hide::Input)?;
-        let private = self.call(&[policy, session], |esys| esys.object_change_auth(verified.gate, parent, new.clone()));
+        let private = self.call(&[policy, session], |esys| esys.object_change_auth(gate, parent, new.clone()));
         Ok(vault.gate.with_private(&private.step(step)?))
     }
 
@@ -138,19 +168,10 @@ impl Tpm {
         Ok(admin)
     }
 
-    fn load_ticket(&mut self, vault: &Vault, ticket: &Ticket) -> Option<ObjectHandle> {
-        if ticket.gate != stamp(vault) {
-            return None;
-        }
+    fn load_context(&mut self, context: &TpmsContext) -> Result<ObjectHandle> {
         self.take_turn();
-        let gate = self.call(&[], |esys| esys.context_load(ticket.context.clone())).ok()?;
-        self.track(gate);
-        // Any other object with a known password would pass the check of a ceremony that uses no key.
-        if self.esys.tr_get_name(gate).is_ok_and(|name| name.value() == templates::name_of(&vault.gate)) {
-            return Some(gate);
-        }
-        self.flush(gate);
-        None
+        let object = self.call(&[], |esys| esys.context_load(context.clone())).step("load the fingerprint ticket")?;
+        Ok(self.track(object))
     }
 
     /// A sealed-data object, which every chip supports. Only its password matters.

@@ -24,17 +24,17 @@ impl Tpm {
     }
 
     pub fn sign(&mut self, verified: &Verified, key: &Wrapped, digest: &[u8; 32]) -> Result<Signature> {
-        let object = self.load_key(verified, key)?;
-        let policy = self.satisfy(&verified.parent, verified.gate, &sign_command_hash(key, digest))?;
+        let (gate, object) = (self.open_gate(verified)?, self.load_key(verified, key)?);
+        let policy = self.satisfy(&verified.parent, gate, &sign_command_hash(key, digest))?;
         self.sign_with(policy, object, &key.public_key()?, digest)
     }
 
     /// `TPM2_HMAC`, with its input and output encrypted on the bus.
     pub fn hmac(&mut self, verified: &Verified, key: &Wrapped, input: &[u8]) -> Result<PrfOutput> {
         let step = "compute a PRF output";
-        let object = self.load_key(verified, key)?;
+        let (gate, object) = (self.open_gate(verified)?, self.load_key(verified, key)?);
         // The command's hash covers its ciphertext, which is not known yet.
-        let policy = self.satisfy(&verified.parent, verified.gate, &[])?;
+        let policy = self.satisfy(&verified.parent, gate, &[])?;
         let session = self.salted(&verified.parent, Hide::Both)?;
         let input = MaxBuffer::try_from(input).step(step)?;
         let output = self.call(&[policy, session], |esys| esys.hmac(object, input.clone(), HashingAlgorithm::Sha256));

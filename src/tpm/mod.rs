@@ -47,6 +47,7 @@ pub struct Tpm {
     turn: Option<File>,
     parent: Option<parent::Loaded>,
     objects: Vec<ObjectHandle>,
+    gate: Option<ObjectHandle>,
     /// The key that was used last, by its public area.
     key: Option<(Vec<u8>, ObjectHandle)>,
     salted: session::Salted,
@@ -66,6 +67,7 @@ impl Tpm {
             turn: None,
             parent: None,
             objects: Vec::new(),
+            gate: None,
             key: None,
             salted: session::Salted::None,
             keep_salted: false,
@@ -73,15 +75,22 @@ impl Tpm {
         })
     }
 
-    /// Unloads every object and lets other processes have the chip. A [`Verified`] no longer works afterwards.
+    /// Unloads every object and lets other processes have the chip.
     pub fn release(&mut self) {
-        self.key = None;
+        (self.gate, self.key) = (None, None);
         while let Some(object) = self.objects.pop() {
             self.flush(object);
         }
         self.unload_parent();
         self.release_sessions();
         self.turn = None;
+    }
+
+    /// Between two signatures of a batch: releases the chip only if other processes would have to wait for it.
+    pub fn share(&mut self) {
+        if !self.address.is_managed() {
+            self.release();
+        }
     }
 
     fn take_turn(&mut self) {

@@ -25,7 +25,7 @@ pub struct Ceremony<'a> {
     parent: Parent,
 }
 
-/// A passed verification. It is good until the chip is released.
+/// A passed verification.
 pub struct Unlocked {
     pub verified: Verified,
     pub vault: Vault,

@@ -2,6 +2,7 @@
 
 mod certificate;
 mod hash;
+mod issuers;
 mod signer;
 
 pub use certificate::{Certificate, CertificateError};

@@ -1,0 +1,89 @@
+//! The signing certificates on a module's tokens, as far as they show without a PIN.
+
+use cryptoki::object::{Attribute, AttributeType, ObjectClass};
+use cryptoki::session::Session;
+use cryptoki::slot::Slot;
+use docsign::Certificate;
+
+use crate::{Error, Module};
+
+/// A certificate on a token, whose key is expected there too.
+#[derive(Clone)]
+pub struct Identity {
+    pub module: Module,
+    /// The token's label, as the token gives it.
+    pub token: String,
+    /// The certificate, then those of its issuers that the token holds.
+    pub chain: Vec<Certificate>,
+    pub(crate) slot: Slot,
+    pub(crate) serial: String,
+    /// `CKA_ID`. Labels often differ between a certificate and its key.
+    pub(crate) id: Vec<u8>,
+}
+
+impl Module {
+    /// Looks at the slots afresh. A token that cannot be read gives an error and hides no other.
+    pub fn identities(&self) -> Vec<Result<Identity, Error>> {
+        let slots = match self.api().get_slots_with_token() {
+            Ok(slots) => slots,
+            Err(error) => return vec![Err(error.into())],
+        };
+        let of_slot = |slot| match self.on_token(slot) {
+            Ok(identities) => identities.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        };
+        slots.into_iter().flat_map(of_slot).collect()
+    }
+
+    fn on_token(&self, slot: Slot) -> Result<Vec<Identity>, Error> {
+        let info = self.api().get_token_info(slot)?;
+        if !info.token_initialized() {
+            return Ok(Vec::new());
+        }
+        let session = self.api().open_ro_session(slot)?;
+        let (ids, certificates): (Vec<_>, Vec<_>) = certificates(&session)?.into_iter().unzip();
+
+        let mut identities = Vec::new();
+        for (id, certificate) in ids.into_iter().zip(&certificates) {
+            // Private keys hide until login, so an end-entity certificate is taken to have one.
+            if certificate.key_algorithm().is_some() && (!certificate.is_ca() || shows_key(&session, &id)?) {
+                let (token, serial) = (info.label().into(), info.serial_number().into());
+                let chain = certificate.chain_among(&certificates);
+                identities.push(Identity { module: self.clone(), token, chain, slot, serial, id });
+            }
+        }
+        Ok(identities)
+    }
+}
+
+/// Each X.509 certificate with its `CKA_ID`.
+fn certificates(session: &Session) -> Result<Vec<(Vec<u8>, Certificate)>, Error> {
+    let mut found = Vec::new();
+    for object in session.find_objects(&[Attribute::Class(ObjectClass::CERTIFICATE)])? {
+        let (mut id, mut certificate) = (Vec::new(), None);
+        for attribute in session.get_attributes(object, &[AttributeType::Id, AttributeType::Value])? {
+            match attribute {
+                Attribute::Id(value) => id = value,
+                Attribute::Value(value) => certificate = parse_padded(&value),
+                _ => {}
+            }
+        }
+        found.extend(certificate.map(|certificate| (id, certificate)));
+    }
+    Ok(found)
+}
+
+/// Some cards return the whole file that holds the certificate, with its padding.
+fn parse_padded(bytes: &[u8]) -> Option<Certificate> {
+    use der::Reader;
+    Certificate::from_der(der::SliceReader::new(bytes).ok()?.tlv_bytes().ok()?).ok()
+}
+
+fn shows_key(session: &Session, id: &[u8]) -> Result<bool, Error> {
+    for class in [ObjectClass::PRIVATE_KEY, ObjectClass::PUBLIC_KEY] {
+        if !id.is_empty() && !session.find_objects(&[Attribute::Class(class), Attribute::Id(id.into())])?.is_empty() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,102 @@
+//! `tpmfido certs`
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use docsign::{Certificate, Hash};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::say;
+use crate::context::Context;
+use crate::signing::{self, Backend, Identity, Listing};
+use crate::text;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print a JSON array
+    #[arg(long)]
+    json: bool,
+    /// Print this certificate and its issuers in PEM, for someone who wants to trust it
+    #[arg(long, value_name = "ID", conflicts_with = "json")]
+    export: Option<String>,
+}
+
+pub fn run(context: &Context, args: Args) -> Result<()> {
+    if let Some(id) = &args.export {
+        return Ok(signing::find(context, id)?.chain.iter().try_for_each(|certificate| say(pem(certificate)))?);
+    }
+    let Listing { identities, mut problems } = signing::list(context);
+    if identities.is_empty() && !problems.is_empty() {
+        return Err(problems.swap_remove(0).into());
+    }
+    for problem in problems {
+        writeln!(io::stderr(), "warning: {problem}")?;
+    }
+    if args.json {
+        say(format_args!("{:#}", Value::from_iter(identities.iter().map(as_json))))?;
+    } else if identities.is_empty() {
+        say("No signing certificates. Plug in a token, or make a key in the TPM with `tpmfido key create NAME`.")?;
+    } else {
+        say(identities.iter().map(describe).collect::<Vec<_>>().join("\n\n"))?;
+    }
+    Ok(())
+}
+
+pub fn details(certificate: &Certificate) -> String {
+    let state = if certificate.is_valid_at(Timestamp::now()) { "" } else { " (not valid today)" };
+    let [from, to] = [certificate.not_before(), certificate.not_after()].map(|time| time.strftime("%F").to_string());
+    let rows = [
+        ("Subject", text::plain(&certificate.subject(), 200)),
+        ("Issuer", text::plain(&certificate.issuer(), 200)),
+        ("Key", algorithm(certificate)),
+        ("Valid", format!("{from} to {to}{state}")),
+        ("Serial", hex::encode(certificate.serial())),
+        ("SHA-256", hex::encode(certificate.thumbprint(Hash::Sha256))),
+    ];
+    rows.map(|(label, value)| format!("  {label:<8} {value}")).join("\n")
+}
+
+fn describe(identity: &Identity) -> String {
+    let place = match &identity.backend {
+        Backend::Tpm(key) => format!("TPM key \"{}\"", text::plain(&key.name, 64)),
+        Backend::Token(token) => format!("Token \"{}\"", text::plain(&token.token, 32)),
+    };
+    let login = if identity.certificate().is_for_authentication_only() { ", meant only for logging in" } else { "" };
+    format!("{place}{login}\n{}", details(identity.certificate()))
+}
+
+fn as_json(identity: &Identity) -> Value {
+    let certificate = identity.certificate();
+    let (backend, name, token, module) = match &identity.backend {
+        Backend::Tpm(key) => ("tpm", Some(&key.name), None, None),
+        Backend::Token(found) => ("pkcs11", None, Some(&found.token), Some(found.module.path().to_string_lossy())),
+    };
+    json!({
+        "backend": backend,
+        "name": name,
+        "token": token,
+        "module": module,
+        "subject": certificate.subject(),
+        "issuer": certificate.issuer(),
+        "serial": hex::encode(certificate.serial()),
+        "sha1": hex::encode(certificate.thumbprint(Hash::Sha1)),
+        "sha256": hex::encode(certificate.thumbprint(Hash::Sha256)),
+        "algorithm": algorithm(certificate),
+        "notBefore": certificate.not_before(),
+        "notAfter": certificate.not_after(),
+        "authenticationOnly": certificate.is_for_authentication_only(),
+        "chain": identity.chain.iter().map(|it| pem(it) + "\n").collect::<Vec<_>>(),
+    })
+}
+
+fn algorithm(certificate: &Certificate) -> String {
+    certificate.key_algorithm().map_or("unknown".into(), |algorithm| algorithm.to_string())
+}
+
+fn pem(certificate: &Certificate) -> String {
+    let lines: Vec<_> = certificate.der().chunks(48).map(|chunk| STANDARD.encode(chunk)).collect();
+    format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----", lines.join("\n"))
+}

@@ -1,0 +1,101 @@
+//! `tpmfido key`
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+use docsign::Certificate;
+use jiff::Timestamp;
+
+use super::{cannot, certs, say};
+use crate::context::Context;
+use crate::prompt::Dialog;
+use crate::signing::tpm_key;
+use crate::{files, text};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Make a document-signing key in the TPM, with a self-signed certificate
+    Create {
+        /// What `--cert` and the other key commands will call it
+        #[arg(value_parser = key_name)]
+        name: String,
+        /// The signer's name, or a distinguished name such as "CN=Your Name,O=Your Company"; by default NAME
+        #[arg(long)]
+        subject: Option<String>,
+    },
+    /// Print a request for a CA's certificate, in PEM
+    Csr {
+        /// The key
+        name: String,
+        /// The subject to ask for; by default that of the key's certificate
+        #[arg(long)]
+        subject: Option<String>,
+        /// Write it to this file
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
+    /// Replace a key's certificate with one from a CA
+    ImportCert {
+        /// The key
+        name: String,
+        /// The certificate and its issuers, in PEM or DER and in any order
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+    /// Delete a key for good
+    Delete {
+        /// The key
+        name: String,
+    },
+}
+
+const MAX_FILE_BYTES: u64 = 4 << 20;
+
+pub fn run(context: &Context, command: Command) -> Result<()> {
+    let mut dialog = Dialog::for_command(&context.settings);
+    match command {
+        Command::Create { name, subject } => {
+            let certificate = tpm_key::create(context, &mut dialog, &name, subject.as_deref())?;
+            say(format_args!("Created the key \"{name}\".\n{}", certs::details(&certificate)))?;
+            say("Its certificate is self-signed. `tpmfido key csr` asks a CA for one that others will trust.")?;
+        }
+        Command::Csr { name, subject, out } => {
+            let pem = tpm_key::request(context, &mut dialog, &name, subject.as_deref())?;
+            match out {
+                Some(path) => files::replace(&path, pem.as_bytes(), 0o644).map_err(|it| cannot("write", &path, &it))?,
+                None => io::stdout().write_all(pem.as_bytes())?,
+            }
+        }
+        Command::ImportCert { name, files } => {
+            let bundle = files.iter().map(|path| read_certificates(path)).collect::<Result<Vec<_>>>()?.concat();
+            let chain = tpm_key::import(context, &name, &bundle)?;
+            let issuers = text::count(chain.len() - 1, "issuer");
+            say(format_args!("Imported the certificate, with {issuers}.\n{}", certs::details(&chain[0])))?;
+            if !chain[0].is_valid_at(Timestamp::now()) {
+                say("warning: it is not valid today, so signatures made with it now will not be trusted")?;
+            }
+        }
+        Command::Delete { name } => {
+            tpm_key::delete(context, &mut dialog, &name)?;
+            say("Deleted the key.")?;
+        }
+    }
+    Ok(())
+}
+
+fn read_certificates(path: &Path) -> Result<Vec<Certificate>> {
+    let unusable =
+        |cause: String| anyhow!("cannot use {}: {cause}\n  help: give a certificate in PEM or DER", path.display());
+    let bytes = files::read(path, MAX_FILE_BYTES).map_err(|error| unusable(error.to_string()))?;
+    let bytes = bytes.ok_or_else(|| unusable("there is no such file".into()))?;
+    Certificate::from_file_bytes(&bytes).map_err(|error| unusable(error.to_string()))
+}
+
+fn key_name(name: &str) -> Result<String, &'static str> {
+    let name = name.trim();
+    match !name.is_empty() && text::plain(name, 64) == name {
+        true => Ok(name.into()),
+        false => Err("a name has 1 to 64 characters, and no control characters"),
+    }
+}
