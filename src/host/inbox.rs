@@ -15,10 +15,20 @@ use crate::error::Error;
 use crate::pin::Pin;
 use crate::prompt::{Answer, Event};
 
-/// The requests in the order that they arrived, until the port closes.
+/// One lane's requests in the order that they arrived, until the port closes.
 pub struct Inbox {
     queue: Receiver<Option<Job>>,
 }
+
+/// Lanes run side by side, so that an open prompt holds up only other prompts.
+#[derive(Clone, Copy)]
+enum Lane {
+    Prompting,
+    Quick,
+}
+
+const LANES: usize = 2;
+type Queues = [Sender<Option<Job>>; LANES];
 
 pub struct Job {
     pub message: Message,
@@ -38,7 +48,10 @@ struct Open(Arc<Mutex<Vec<OpenRequest>>>);
 
 struct OpenRequest {
     number: u64,
-    request_id: String,
+    head: Head,
+    is_running: bool,
+    /// Cancelled while it waited. It still counts against the limits until its lane reaches it.
+    is_withdrawn: bool,
     bytes: usize,
     events: Sender<Event>,
     relayed: usize,
@@ -69,13 +82,14 @@ const MAX_ANSWER_BYTES: usize = 16 * 1024;
 
 impl Inbox {
     /// Also returns a function that closes the port from our side, for a signal handler.
-    pub fn start(mut input: impl Read + Send + 'static, output: Output) -> (Self, impl Fn() + Send) {
-        let (jobs, queue) = mpsc::channel();
+    pub fn start(mut input: impl Read + Send + 'static, output: Output) -> ([Self; LANES], impl Fn() + Send) {
+        let channels = [(); LANES].map(|()| mpsc::channel());
+        let jobs: Queues = channels.each_ref().map(|(sender, _)| sender.clone());
         let open = Open::default();
         let close = {
             let (open, jobs) = (open.clone(), jobs.clone());
             move || {
-                let _ = jobs.send(None);
+                jobs.iter().for_each(|lane| drop(lane.send(None)));
                 open.lock().iter().for_each(|request| drop(request.events.send(Event::Failed(Error::Cancelled))));
             }
         };
@@ -84,15 +98,24 @@ impl Inbox {
             read_all(&mut input, &output, &open, &jobs);
             at_end();
         });
-        (Self { queue }, close)
+        (channels.map(|(_, queue)| Self { queue }), close)
     }
 
     pub fn next(&self) -> Option<Job> {
-        self.queue.recv().ok().flatten()
+        self.queue.iter().map_while(|job| job).find(|job| job.entry.start())
     }
 }
 
-fn read_all(input: &mut impl Read, output: &Output, open: &Open, jobs: &Sender<Option<Job>>) {
+impl Lane {
+    fn of(message: &Message) -> Self {
+        match message.head.kind.as_str() {
+            "status" | "probe" | "accounts" | "signal" | "list" | "rename" | "unhide" | "delete" => Self::Quick,
+            _ => Self::Prompting,
+        }
+    }
+}
+
+fn read_all(input: &mut impl Read, output: &Output, open: &Open, jobs: &Queues) {
     let malformed = |cause: String| reply::failure(output, &Head::default(), &Error::BadRequest(cause));
     for number in 0.. {
         match frame::read(input) {
@@ -104,10 +127,13 @@ fn read_all(input: &mut impl Read, output: &Output, open: &Open, jobs: &Sender<O
             }
             Frame::Message(json) => match Message::parse(json) {
                 Err((head, error)) => reply::failure(output, &head, &error),
-                Ok(message) if message.head.kind == "cancel" => open.relay(&message, Event::Failed(Error::Cancelled)),
+                Ok(message) if message.head.kind == "cancel" => match open.withdraw(&message) {
+                    Some(head) => reply::failure(output, &head, &Error::Cancelled),
+                    None => open.relay(&message, Event::Failed(Error::Cancelled)),
+                },
                 Ok(message) if message.head.kind == "answer" => open.relay(&message, answer(&message)),
                 Ok(message) => match open.admit(message, number) {
-                    Ok(job) => drop(jobs.send(Some(job))),
+                    Ok(job) => drop(jobs[Lane::of(&job.message) as usize].send(Some(job))),
                     Err(head) => reply::failure(output, &head, &Error::Busy),
                 },
             },
@@ -140,21 +166,52 @@ impl Open {
             return Err(message.head);
         }
         let events = mpsc::channel();
-        let request_id = message.head.request_id.clone();
-        open.push(OpenRequest { number, request_id, bytes: message.len(), events: events.0.clone(), relayed: 0 });
+        let (head, bytes) = (message.head.clone(), message.len());
+        open.push(OpenRequest {
+            number,
+            head,
+            is_running: false,
+            is_withdrawn: false,
+            bytes,
+            events: events.0.clone(),
+            relayed: 0,
+        });
         Ok(Job { message, events, entry: Entry { open: self.clone(), number } })
+    }
+
+    /// Takes back a request that has not started, and leaves its reply to the caller.
+    fn withdraw(&self, cancel: &Message) -> Option<Head> {
+        let mut open = self.lock();
+        let request = open.iter_mut().find(|it| it.is_meant_by(cancel)).filter(|it| !it.is_running)?;
+        request.is_withdrawn = true;
+        Some(request.head.clone())
     }
 
     /// A message for a request that has already ended is dropped: the two crossed.
     fn relay(&self, message: &Message, event: Event) {
         let mut open = self.lock();
-        let Some(request) = open.iter_mut().find(|it| it.request_id == message.head.request_id) else { return };
+        let Some(request) = open.iter_mut().find(|it| it.is_meant_by(message)) else { return };
         request.relayed += 1;
         let _ = match request.relayed {
             ..MAX_RELAYED => request.events.send(event),
             MAX_RELAYED => request.events.send(Event::Failed(Error::Busy)),
             _ => Ok(()),
         };
+    }
+}
+
+impl OpenRequest {
+    fn is_meant_by(&self, message: &Message) -> bool {
+        !self.is_withdrawn && self.head.request_id == message.head.request_id
+    }
+}
+
+impl Entry {
+    /// False if the request was withdrawn, and so has had its reply.
+    fn start(&self) -> bool {
+        let mut open = self.open.lock();
+        let request = open.iter_mut().find(|request| request.number == self.number && !request.is_withdrawn);
+        request.map(|request| request.is_running = true).is_some()
     }
 }
 

@@ -81,22 +81,31 @@ pub fn serve(client: Client) -> io::Result<()> {
     rustix::stdio::dup2_stdout(io::stderr())?;
 
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP])?;
-    let (inbox, close) = Inbox::start(input, output.clone());
+    let (lanes, close) = Inbox::start(input, output.clone());
     thread::spawn(move || signals.forever().for_each(|_| close()));
 
+    thread::scope(|scope| {
+        for inbox in lanes {
+            let output = &output;
+            scope.spawn(move || serve_lane(&inbox, client, output));
+        }
+    });
+    Ok(())
+}
+
+fn serve_lane(inbox: &Inbox, client: Client, output: &Output) {
     while let Some(Job { message, events, entry }) = inbox.next() {
         // Settings are read for each request, so that a cure takes effect without restarting the browser.
         let outcome = Context::load().and_then(|context| {
-            let prompt = prompt_for(&context, client, &message, &output)?;
+            let prompt = prompt_for(&context, client, &message, output)?;
             handle(&context, client, &mut Dialog::new(prompt, events), &message)
         });
         drop(entry);
         match outcome {
-            Ok(body) => reply::success(&output, &message.head, body),
-            Err(error) => reply::failure(&output, &message.head, &error),
+            Ok(body) => reply::success(output, &message.head, body),
+            Err(error) => reply::failure(output, &message.head, &error),
         }
     }
-    Ok(())
 }
 
 fn prompt_for(context: &Context, client: Client, message: &Message, output: &Output) -> Result<Box<dyn Prompt>> {

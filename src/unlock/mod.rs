@@ -109,14 +109,15 @@ impl<'a> Ceremony<'a> {
                 }
                 Input::Submit { pin, account: id } => {
                     account = id.map_or(Ok(account), |id| index_of(&view, &id))?;
-                    pin.filter(|pin| !pin.as_typed().is_empty())
+                    // What could never have been chosen is a slip, and should not cost one of the chip's tries.
+                    pin.filter(|pin| pin.flaw().is_none())
                 }
             };
 
             attempts += 1;
             let vault = self.vault()?;
             view.problem = Some(match pin.map(|pin| (self.tpm.check_pin(&vault, &pin), pin)) {
-                None => Note::new("bad-pin", "Enter your PIN."),
+                None => Note::new("bad-pin", "That is not your PIN, which has at least 6 characters."),
                 Some((Ok(verified), pin)) => {
                     if self.stored.fingerprint {
                         finger::renew(finger, self.context, &mut self.tpm, &verified, &vault, &pin);
