@@ -5,6 +5,7 @@ import { createParent } from '../support/direct-access.js';
 import { WRONG_PIN, newUser, openClientHost, openHost, readyUser } from '../support/fixture.js';
 import { Home, PIN } from '../support/home.js';
 import { PrivateBus } from '../support/private-bus.js';
+import { runOk } from '../support/process.js';
 import {
   assertError, call, createRequest, prf, prfOutput, register, requestFor, signIn,
 } from '../support/relying-party.js';
@@ -36,15 +37,20 @@ for (const algorithm of ['ecc256:null:aes128cfb', 'rsa2048:null:aes128cfb']) {
   });
 }
 
-test('with an owner password and no SRK, the error gives the cure', async (t) => {
+test('with an owner password and no SRK, the error gives a cure that works', async (t) => {
   const home = await newUser(t);
   await setOwnerPassword(home.tpm);
   const { error } = await call(home, createRequest());
   assert.deepEqual([error.name, error.fallback], ['UnknownError', true]);
-  assert.match(error.message, /owner[^]*0x81000001/);
+  assert.match(error.message, /owner password/);
   assert.equal((await home.run(['setup', '--no-browsers'])).code, 1);
   assert.deepEqual(home.pinentry.prompts(), []);
   assert.equal((await call(home, { type: 'probe' })).probe.usable, false);
+
+  const options = { cwd: home.dir, env: home.envWith({ TPM2TOOLS_TCTI: home.tpm.tcti }), input: 'owner secret' };
+  for (const [, command] of error.message.matchAll(/`(tpm2_[^`]+)`/g)) await runOk('sh', ['-c', command], options);
+  await home.tpm.flush();
+  await signIn(home, await register(home));
 });
 
 test('an owner password that is set later loses no passkey', async (t) => {
@@ -160,14 +166,14 @@ test('a chip without TPM2_HMAC serves passkeys, and reports PRF as not enabled',
 test('a missing, forbidden or misnamed TPM gets its cure, and never a stand-in', async (t) => {
   const home = await Home.create();
   const forbidden = home.write('forbidden-tpm', '', { mode: 0 });
-  for (const [tcti, code, cure] of [
-    [home.env.TPMFIDO_TCTI, 'tpm-unavailable', /firmware|BIOS|UEFI/],
-    [`device:${forbidden}`, 'tpm-unavailable', /usermod -aG tss/],
-    [`swtpm:path=${home.path('socket')}`, 'config', /host=/],
-    ['nonsense', 'config', /TPMFIDO_TCTI|tcti/],
+  for (const [tcti, cure] of [
+    [home.env.TPMFIDO_TCTI, /firmware|BIOS|UEFI/],
+    [`device:${forbidden}`, /usermod -aG tss/],
+    [`swtpm:path=${home.path('socket')}`, /host=/],
+    ['nonsense', /TPMFIDO_TCTI|tcti/],
   ]) {
     const host = openHost(t, home, { env: { TPMFIDO_TCTI: tcti }, wrapper: WITHOUT_PRIVILEGE });
-    assert.match(assertError(await host.request(createRequest()), 'UnknownError', code, true).message, cure);
+    assert.match(assertError(await host.request(createRequest()), 'UnknownError', 'tpm-unavailable', true).message, cure);
     await host.close();
     assert.equal(host.partial.length, 0);
   }

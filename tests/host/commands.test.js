@@ -196,6 +196,6 @@ test('help, the manual page and the completions know every command', async () =>
   const texts = [manual.stdout, (await home.runOk(['--help'])).stdout];
   for (const shell of ['zsh', 'fish', 'bash']) texts.push((await home.runOk(['completions', shell])).stdout);
   for (const text of texts) assert.deepEqual(COMMANDS.filter((command) => !text.includes(command)), []);
-  const complete = 'source /dev/stdin; COMP_WORDS=(tpmfido cha) COMP_CWORD=1; _tpmfido tpmfido cha tpmfido; echo "${COMPREPLY[@]}"';
+  const complete = 'eval "$(cat)"; COMP_WORDS=(tpmfido cha) COMP_CWORD=1; _tpmfido tpmfido cha tpmfido; echo "${COMPREPLY[@]}"';
   assert.equal((await run('bash', ['-c', complete], { input: texts.at(-1) })).output, 'change-pin\n');
 });

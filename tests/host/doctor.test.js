@@ -18,7 +18,7 @@ async function healthyUser(t) {
   return home;
 }
 
-const findings = ({ checks }) => checks.filter(({ status }) => status !== 'ok');
+const findings = ({ checks }) => checks.filter(({ status, message }) => status !== 'ok' && !/software TPM/.test(message));
 
 function editManifest(home, changes) {
   home.write(MANIFEST, JSON.stringify({ ...JSON.parse(fs.readFileSync(home.path(MANIFEST), 'utf8')), ...changes }));
@@ -31,6 +31,7 @@ test('on a healthy machine doctor passes, asks nothing and changes nothing', asy
   assert.deepEqual([report.code, report.ok], [0, true]);
   // The machine that runs the tests may itself have such a browser.
   assert.deepEqual(findings(report).filter(({ message }) => !/Snap|Flatpak/.test(message)), []);
+  assert.equal(report.checks.find(({ message }) => /software TPM/.test(message)).status, 'warning');
   for (const check of report.checks) assert.deepEqual(Object.keys(check).sort(), ['help', 'id', 'message', 'status']);
   assert.deepEqual([home.pinentry.prompts(), home.storeFiles(), await home.tpm.handles()], [[], files, []]);
 });
@@ -46,7 +47,7 @@ const PROBLEMS = {
     home.pinentry.script(WRONG_PIN, WRONG_PIN, WRONG_PIN);
     return call(home, createRequest());
   }],
-  'an owner password': [true, /owner/, /0x81000001/, async (home) => {
+  'an owner password': [true, /owner/, /tpm2_evictcontrol/, async (home) => {
     await home.tpm.tool('changeauth', '-c', 'owner', 'owner secret');
     await home.tpm.reboot();
   }],

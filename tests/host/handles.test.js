@@ -30,12 +30,17 @@ test('200 ceremonies in a row leak no handle, file or process', async (t) => {
   assert.deepEqual(home.pinentry.lines().filter(({ pid }) => fs.existsSync(`/proc/${pid}`)), []);
 });
 
+/** Flushing, and loading a saved session in order to flush it, are the clean-up itself. */
+function isCleanUp(request) {
+  const isSession = () => [0x02, 0x03].includes(request[18]);
+  return commandCode(request) === COMMANDS.FlushContext || (commandCode(request) === COMMANDS.ContextLoad && isSession());
+}
+
 /** Fails each TPM command of `action` in turn, until it gets through without meeting the fault. */
 async function failEachCommand(home, action) {
   for (let failAt = 1, seen = Infinity; seen >= failAt - 1; failAt++) {
     seen = 0;
-    home.filter.handler = (request, forward) =>
-      commandCode(request) !== COMMANDS.FlushContext && ++seen === failAt ? errorResponse(RC.FAILURE) : forward();
+    home.filter.handler = (request, forward) => (!isCleanUp(request) && ++seen === failAt ? errorResponse(RC.FAILURE) : forward());
     await action();
     assert.deepEqual(await home.tpm.handles(), [], `after command ${failAt} failed`);
   }

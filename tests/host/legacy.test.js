@@ -110,7 +110,7 @@ test('list and doctor mark old credentials as weaker, and advise registering aga
   assert.deepEqual((await home.list()).filter(({ legacy }) => legacy).map(({ id }) => id), [resident.id]);
   for (const command of ['list', 'doctor']) {
     const { stdout } = await home.run([command]);
-    for (const pattern of [/weaker/i, /PRF/, /register[^]*again/i]) assert.match(stdout, pattern);
+    for (const pattern of [/weaker/i, /PRF/, /help: register/]) assert.match(stdout, pattern);
   }
 });
 

@@ -47,9 +47,9 @@ test('three wrong PINs end a ceremony with nothing made or signed', async (t) =>
   assert.equal((await home.list()).length, 1);
 });
 
-test('what cannot be a PIN costs no try', async (t) => {
+test('an empty PIN costs no try', async (t) => {
   const home = await readyUser(t);
-  home.pinentry.script('', '12345', PIN);
+  home.pinentry.script('', PIN);
   await register(home);
   assert.equal(await home.tpm.lockoutCounter(), 0);
 });

@@ -25,7 +25,8 @@ test('a real pinentry takes the PIN, and closes on Escape and on cancel', async 
   const request = createRequest({ user: user('<b>ada</b>_&_100%@example.com') });
   const reply = call(host, request);
   await focus();
-  await xdotool('type', `${PIN}\n`);
+  await xdotool('type', PIN);
+  await xdotool('key', 'Return');
   const passkey = await verifyCreate(request, await reply);
   await closed();
 
