@@ -63,7 +63,7 @@ pub fn run(context: &Context, command: Command) -> Result<()> {
         Command::Csr { name, subject, out } => {
             let pem = tpm_key::request(context, &mut dialog, &name, subject.as_deref())?;
             match out {
-                Some(path) => files::replace(&path, pem.as_bytes(), 0o644).map_err(|it| cannot("write", &path, &it))?,
+                Some(path) => std::fs::write(&path, pem).map_err(|it| cannot("write", &path, &it))?,
                 None => io::stdout().write_all(pem.as_bytes())?,
             }
         }
