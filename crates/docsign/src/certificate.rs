@@ -1,6 +1,5 @@
 use std::sync::Arc;
 
-use base64::Engine;
 use jiff::Timestamp;
 use x509_cert::certificate::{CertificateInner, Raw, TbsCertificateInner};
 use x509_cert::der::asn1::{ObjectIdentifier, UintRef};
@@ -10,7 +9,9 @@ use x509_cert::der::{Decode, Tag, Tagged};
 use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage};
 use x509_cert::name::Name;
 
-use crate::{Hash, KeyAlgorithm};
+use crate::asn1::{self, Reader};
+use crate::scheme::Scheme;
+use crate::{Hash, KeyAlgorithm, names};
 
 /// An X.509 certificate with the bytes that it came in. Cheap to clone.
 #[derive(Clone, Debug)]
@@ -37,15 +38,9 @@ impl Certificate {
         if bytes.starts_with(&[0x30]) && bytes.get(1).is_some_and(|length| *length > 0x80) {
             return Ok(vec![Self::from_der(bytes)?]);
         }
-        // PEM is ASCII, so without its zero bytes UTF-16 reads the same.
-        let text: String = bytes.iter().filter(|byte| byte.is_ascii_graphic()).map(|&byte| char::from(byte)).collect();
-        let mut certificates = Vec::new();
-        for block in text.split("-----BEGINCERTIFICATE-----").skip(1) {
-            let broken = || CertificateError("a PEM block is cut short or damaged".into());
-            let (body, _) = block.split_once("-----ENDCERTIFICATE-----").ok_or_else(broken)?;
-            let der = base64::engine::general_purpose::STANDARD.decode(body).map_err(|_| broken())?;
-            certificates.push(Self::from_der(&der)?);
-        }
+        let blocks = asn1::pem_blocks(bytes, "CERTIFICATE")
+            .ok_or_else(|| CertificateError("a PEM block is cut short or damaged".into()))?;
+        let certificates = blocks.iter().map(|der| Self::from_der(der)).collect::<Result<Vec<_>, _>>()?;
         if certificates.is_empty() {
             return Err(CertificateError("it is neither DER nor has a BEGIN CERTIFICATE line".into()));
         }
@@ -124,7 +119,7 @@ impl Certificate {
 
     /// Whether `issuer`'s subject is this certificate's issuer. No signature is checked.
     pub fn names_as_issuer(&self, issuer: &Self) -> bool {
-        self.tbs().issuer() == issuer.tbs().subject()
+        names::same(self.tbs().issuer(), issuer.tbs().subject())
     }
 
     /// Whether every extended key usage is a kind of login, and the key usage does not say non-repudiation.
@@ -137,6 +132,33 @@ impl Certificate {
         let commits = matches!(self.extension::<KeyUsage>(), Ok(Some(usage)) if usage.non_repudiation());
         let purposes = self.extension::<ExtendedKeyUsage>();
         !commits && matches!(purposes, Ok(Some(purposes)) if purposes.0.iter().all(|oid| logins.contains(oid)))
+    }
+
+    /// Checks that `issuer`'s key signed this certificate.
+    pub fn check_signed_by(&self, issuer: &Self) -> Result<(), String> {
+        let fields = &self.0.fields;
+        let parts = || {
+            let mut parts = Reader::new(self.der()).enter(asn1::SEQUENCE)?;
+            Some((parts.next()?.raw, parts.next()?, fields.signature().as_bytes()?))
+        };
+        let (signed, algorithm, signature) = parts()
+            .filter(|_| fields.signature_algorithm() == self.tbs().signature())
+            .ok_or("its signature is malformed")?;
+        Scheme::from_identifier(algorithm, None)?.verify(issuer, signed, signature)
+    }
+
+    /// Whether the key usage, if there is one, allows signatures.
+    pub fn may_sign(&self) -> bool {
+        let signs = |usage: KeyUsage| usage.digital_signature() || usage.non_repudiation();
+        self.extension::<KeyUsage>().is_ok_and(|usage| usage.is_none_or(signs))
+    }
+
+    /// The issuer and the serial number as they are encoded in the certificate.
+    pub(crate) fn raw_issuer_and_serial(&self) -> Option<(&[u8], &[u8])> {
+        let mut fields = Reader::new(self.der()).enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
+        fields.tagged(asn1::CONTEXT_0);
+        let serial = fields.next()?.raw;
+        Some((fields.nth(1)?.raw, serial))
     }
 
     pub(crate) fn tbs(&self) -> &TbsCertificateInner<Raw> {

@@ -24,6 +24,10 @@ impl Hash {
         [&[0x30, oid_len + len + 8, 0x30, oid_len + 4, 6, oid_len], oid, &[5, 0, 4, len], digest].concat()
     }
 
+    pub(crate) fn from_oid(oid: ObjectIdentifier) -> Option<Self> {
+        [Self::Sha1, Self::Sha256, Self::Sha384, Self::Sha512].into_iter().find(|hash| hash.oid() == oid)
+    }
+
     pub(crate) fn hasher(self) -> Box<dyn DynDigest + Send> {
         match self {
             Self::Sha1 => Box::new(sha1::Sha1::default()),

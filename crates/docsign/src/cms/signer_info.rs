@@ -1,0 +1,127 @@
+use jiff::Timestamp;
+use x509_cert::der::oid::ObjectIdentifier;
+use x509_cert::ext::pkix::SubjectKeyIdentifier;
+
+use super::oids;
+use crate::asn1::{self, Value};
+use crate::scheme::{self, Scheme};
+use crate::{Certificate, Hash};
+
+pub struct SignerInfo<'a> {
+    id: Value<'a>,
+    digest_algorithm: Value<'a>,
+    signed: Option<Value<'a>>,
+    signature_algorithm: Value<'a>,
+    pub signature: &'a [u8],
+    unsigned: Option<Value<'a>>,
+}
+
+impl<'a> SignerInfo<'a> {
+    pub fn parse(value: Value<'a>) -> Option<Self> {
+        let mut fields = value.reader();
+        fields.tagged(asn1::INTEGER)?;
+        let info = Self {
+            id: fields.next()?,
+            digest_algorithm: fields.next()?,
+            signed: fields.tagged(asn1::CONTEXT_0),
+            signature_algorithm: fields.next()?,
+            signature: fields.tagged(asn1::OCTET_STRING)?.body,
+            unsigned: fields.tagged(asn1::CONTEXT_1),
+        };
+        (value.tag == asn1::SEQUENCE && fields.rest().is_empty()).then_some(info)
+    }
+
+    pub fn certificate(&self, candidates: &[Certificate]) -> Option<Certificate> {
+        let is_named = |certificate: &&Certificate| match self.id.tag {
+            asn1::PRIMITIVE_0 => {
+                matches!(certificate.extension::<SubjectKeyIdentifier>(), Ok(Some(id)) if id.0.as_bytes() == self.id.body)
+            }
+            asn1::SEQUENCE => certificate
+                .raw_issuer_and_serial()
+                .is_some_and(|(issuer, serial)| [issuer, serial].concat() == self.id.body),
+            _ => false,
+        };
+        candidates.iter().find(is_named).cloned()
+    }
+
+    pub fn has_signed_attributes(&self) -> bool {
+        self.signed.is_some()
+    }
+
+    pub fn claimed_time(&self) -> Option<Timestamp> {
+        self.signed_attribute(oids::SIGNING_TIME).ok()??.time()
+    }
+
+    pub fn timestamp_tokens(&self) -> Result<Vec<Value<'a>>, String> {
+        values(self.unsigned, oids::TIMESTAMP_TOKEN).ok_or_else(|| "the unsigned attributes are malformed".into())
+    }
+
+    /// RFC 5652 §5.4 and §5.6. `digest` hashes the content.
+    pub fn check(
+        &self,
+        certificate: &Certificate,
+        content_type: ObjectIdentifier,
+        digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
+    ) -> Result<(), String> {
+        let hash = scheme::digest_algorithm(self.digest_algorithm)?;
+        let scheme = Scheme::from_identifier(self.signature_algorithm, Some(hash))?;
+        let Some(signed) = self.signed else {
+            if content_type != oids::DATA {
+                return Err("the content's type is not signed".into());
+            }
+            return scheme.verify_digest(certificate, &digest(hash)?, self.signature);
+        };
+        scheme.verify(certificate, &asn1::encode(asn1::SET, &[signed.body]), self.signature)?;
+        if self.signed_attribute(oids::CONTENT_TYPE)?.and_then(Value::oid) != Some(content_type) {
+            return Err("the content's type is not the one that was signed".into());
+        }
+        self.check_certificate_binding(certificate)?;
+        if let Some(protection) = self.signed_attribute(oids::ALGORITHM_PROTECTION)? {
+            let mut fields = protection.reader();
+            let signed = (fields.next().and_then(Value::algorithm), fields.next().and_then(|f| f.reader().oid()));
+            if signed != (Some(hash.oid()), self.signature_algorithm.algorithm()) {
+                return Err("the algorithms are not those that the signer chose".into());
+            }
+        }
+        let expected = self.signed_attribute(oids::MESSAGE_DIGEST)?.ok_or("no digest of the content is signed")?;
+        if expected.raw != asn1::octets(&digest(hash)?) {
+            return Err("the content was changed after it was signed".into());
+        }
+        Ok(())
+    }
+
+    /// RFC 5035: keeps another certificate for the same key from taking the signer's place.
+    fn check_certificate_binding(&self, certificate: &Certificate) -> Result<(), String> {
+        for (kind, default) in [(oids::SIGNING_CERTIFICATE, Hash::Sha1), (oids::SIGNING_CERTIFICATE_V2, Hash::Sha256)] {
+            let Some(attribute) = self.signed_attribute(kind)? else { continue };
+            let matches = || {
+                let mut id = attribute.reader().enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
+                let hash = id.tagged(asn1::SEQUENCE).map_or(Some(default), |a| Hash::from_oid(a.algorithm()?))?;
+                Some(id.tagged(asn1::OCTET_STRING)?.body == certificate.thumbprint(hash))
+            };
+            if matches() != Some(true) {
+                return Err("the certificate is not the one that the signer named".into());
+            }
+        }
+        Ok(())
+    }
+
+    fn signed_attribute(&self, kind: ObjectIdentifier) -> Result<Option<Value<'a>>, String> {
+        match values(self.signed, kind).as_deref() {
+            Some([]) => Ok(None),
+            Some([value]) => Ok(Some(*value)),
+            _ => Err("a signed attribute is malformed or repeated".into()),
+        }
+    }
+}
+
+fn values(attributes: Option<Value<'_>>, kind: ObjectIdentifier) -> Option<Vec<Value<'_>>> {
+    let mut found = Vec::new();
+    for attribute in attributes.map_or(Some(Vec::new()), Value::items)? {
+        let mut fields = attribute.reader();
+        if fields.tagged(asn1::OID)?.body == kind.as_bytes() {
+            found.extend(fields.tagged(asn1::SET)?.items()?);
+        }
+    }
+    Some(found)
+}

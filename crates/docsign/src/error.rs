@@ -1,0 +1,36 @@
+use crate::SignerError;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a document was not signed or could not be read. A text may quote the document, control characters included.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The document, an option or the certificate is the cause.
+    #[error("{cause}")]
+    Refused { cause: String, help: String },
+    #[error(transparent)]
+    Signer(#[from] SignerError),
+    #[error("no timestamp: {0}")]
+    Timestamp(String),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+impl Error {
+    pub fn refused(cause: impl Into<String>, help: impl Into<String>) -> Self {
+        Self::Refused { cause: cause.into(), help: help.into() }
+    }
+
+    /// The next step for the person, where the cause does not hold it.
+    pub fn help(&self) -> Option<&str> {
+        match self {
+            Self::Refused { help, .. } => Some(help),
+            Self::Timestamp(_) => Some("check the timestamp authority's address, or try again later"),
+            Self::Signer(_) | Self::Io(_) => None,
+        }
+    }
+
+    pub fn stops_batch(&self) -> bool {
+        matches!(self, Self::Signer(error) if error.stops_batch())
+    }
+}

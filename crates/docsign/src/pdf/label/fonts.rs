@@ -1,0 +1,87 @@
+//! DejaVu Sans, which is built in, and installed fonts for what it lacks.
+
+use std::sync::Arc;
+
+use harfrust::font::{Blob, Font};
+use read_fonts::types::Tag;
+use read_fonts::{FontRef, TableProvider};
+
+use crate::{Error, Result};
+
+pub struct Face {
+    pub data: Blob,
+    pub index: u32,
+    pub name: String,
+    pub font: Font,
+}
+
+pub struct Fonts {
+    /// The built-in font first.
+    pub faces: Vec<Face>,
+    installed: Option<fontdb::Database>,
+}
+
+impl Fonts {
+    pub fn new() -> Result<Self> {
+        let built_in = Face::new(dejavu::sans::regular().into(), 0, "DejaVuSans");
+        let built_in =
+            built_in.ok_or_else(|| Error::refused("the built-in font is damaged", "install tpmfido again"))?;
+        Ok(Self { faces: vec![built_in], installed: None })
+    }
+
+    /// The index of a face that has all of `characters`. Installed fonts are looked at only when needed.
+    pub fn covering(&mut self, characters: &[char]) -> Option<usize> {
+        let has_all = |face: &Face| characters.iter().all(|&character| face.glyph(character).is_some());
+        if let Some(index) = self.faces.iter().position(has_all) {
+            return Some(index);
+        }
+        let installed = self.installed.get_or_insert_with(|| {
+            let mut database = fontdb::Database::new();
+            database.load_system_fonts();
+            database
+        });
+        let mut candidates: Vec<_> = installed.faces().collect();
+        candidates.sort_by_key(|face| {
+            let name = &face.post_script_name;
+            let slanted = face.style != fontdb::Style::Normal;
+            (slanted, face.weight.0.abs_diff(400), face.monospaced, !name.contains("Sans"), name.len(), name)
+        });
+        let face = candidates.into_iter().find_map(|face| {
+            let load = |data: &[u8], index| suits(data, index, characters).then(|| data.to_vec());
+            let data: Arc<dyn AsRef<[u8]> + Send + Sync> = Arc::new(installed.with_face_data(face.id, load)??);
+            Face::new(data.into(), face.index, &face.post_script_name).filter(has_all)
+        })?;
+        self.faces.push(face);
+        Some(self.faces.len() - 1)
+    }
+}
+
+impl Face {
+    fn new(data: Blob, index: u32, name: &str) -> Option<Self> {
+        let name = name.chars().filter(|character| character.is_ascii_alphanumeric() || *character == '-').collect();
+        Some(Self { font: Font::new(data.clone(), index)?, data, index, name })
+    }
+
+    pub fn glyph(&self, character: char) -> Option<u16> {
+        self.font.charmap().map_unicode(character)?.to_u32().try_into().ok().filter(|glyph| *glyph != 0)
+    }
+
+    /// From the font's units to fractions of its size.
+    pub fn scale(&self) -> f64 {
+        1.0 / f64::from(self.font.units_per_em().max(1))
+    }
+}
+
+/// The font has these characters as plain outlines, and its licence bits allow embedding a subset.
+fn suits(data: &[u8], index: u32, characters: &[char]) -> bool {
+    const RESTRICTED: u16 = 0x0002;
+    const NO_SUBSET_OR_BITMAP_ONLY: u16 = 0x0300;
+    let Ok(font) = FontRef::from_index(data, index) else { return false };
+    let has = |tag| font.table_data(Tag::new(tag)).is_some();
+    let embedding = font.os2().map_or(0, |table| table.fs_type());
+    font.cmap().is_ok_and(|cmap| characters.iter().all(|&character| cmap.map_codepoint(character).is_some()))
+        && (has(b"glyf") || has(b"CFF "))
+        && ![b"COLR", b"CBDT", b"sbix", b"SVG "].into_iter().any(has)
+        && embedding & 0xf != RESTRICTED
+        && embedding & NO_SUBSET_OR_BITMAP_ONLY == 0
+}

@@ -1,0 +1,31 @@
+//! PAdES signatures. The reader is lazy and the writer only appends, so a file's size costs time but no memory.
+
+mod form;
+mod label;
+mod page;
+mod permissions;
+mod revisions;
+mod sign;
+mod syntax;
+mod verify;
+
+pub use label::{Label, LabelText};
+pub use sign::{Options, sign};
+pub use verify::verify;
+
+use crate::Error;
+
+/// Readers look for `%PDF-` this far into a file.
+pub(crate) const HEADER_WINDOW: u64 = 1024;
+
+/// Viewers guess their way around such faults, each differently, so there is no one document to sign.
+fn damaged(what: impl std::fmt::Display) -> Error {
+    Error::refused(
+        format!("the PDF is damaged: {what}"),
+        "repair it with `qpdf IN.pdf REPAIRED.pdf` and look the result over; a repair voids earlier signatures",
+    )
+}
+
+fn too_large(what: impl std::fmt::Display) -> Error {
+    Error::refused(format!("the PDF is past a limit: {what}"), "export it again, or split it")
+}

@@ -1,0 +1,99 @@
+//! What was appended to a PDF after it was signed.
+//!
+//! Two checks work together. `layout` makes sure that the appended bytes can be read in one way only, even by a viewer
+//! that rebuilds the cross-reference. `compare` then walks everything that the signed revision can reach, in both
+//! revisions at once, and accepts no difference except those that `rules` names.
+
+mod compare;
+mod layout;
+mod rules;
+
+use std::collections::BTreeSet;
+
+use super::permissions::Restrictions;
+use super::syntax::Document;
+use crate::Error;
+
+/// A difference that leaves the pages' content alone.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    Signature { field: String, is_new: bool, is_visible: bool },
+    EmptySignatureField { field: String, is_visible: bool },
+    Timestamp,
+    FormValue { field: String, was_filled: bool },
+    FormDefaults,
+    ValidationData,
+    Metadata,
+}
+
+/// Why the later revision cannot be accepted.
+pub enum Fault {
+    Differs(String),
+    Unreadable(Error),
+}
+
+pub fn changes(old: &Document, new: &Document) -> Result<BTreeSet<Change>, Fault> {
+    layout::check(old, new)?;
+    compare::Comparison::run(old, new)
+}
+
+impl Change {
+    /// Why a signature with these restrictions does not survive this change. `is_signed` says that a later signer
+    /// has put their name to it.
+    pub fn objection(&self, restrictions: &Restrictions, is_signed: bool) -> Option<String> {
+        let why = match self {
+            Self::Timestamp | Self::ValidationData | Self::Metadata => return None,
+            _ if restrictions.forbids_changes() => "the signature allows no changes",
+            Self::EmptySignatureField { is_visible: false, .. } => return None,
+            _ if !is_signed => "nobody has signed that change",
+            Self::Signature { is_new: true, is_visible: true, .. } | Self::EmptySignatureField { .. }
+                if restrictions.level.is_some() =>
+            {
+                "the certification allows no new visible field"
+            }
+            Self::Signature { field, is_new: false, .. } | Self::FormValue { field, .. }
+                if restrictions.locks(field) =>
+            {
+                "the signature locks that field"
+            }
+            Self::FormValue { was_filled: true, .. } if restrictions.level.is_none() => "its value was signed",
+            _ => return None,
+        };
+        Some(format!("after signing, {self}, but {why}"))
+    }
+}
+
+impl std::fmt::Display for Change {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Signature { field, is_visible: true, .. } => write!(f, "the visible signature \"{field}\" was added"),
+            Self::Signature { field, .. } => write!(f, "the signature \"{field}\" was added"),
+            Self::EmptySignatureField { field, .. } => write!(f, "the empty signature field \"{field}\" was added"),
+            Self::Timestamp => f.write_str("a document timestamp was added"),
+            Self::FormValue { field, was_filled: true } => write!(f, "the form field \"{field}\" was changed"),
+            Self::FormValue { field, .. } => write!(f, "the form field \"{field}\" was filled in"),
+            Self::FormDefaults => f.write_str("the form's defaults were extended"),
+            Self::ValidationData => f.write_str("validation data was added"),
+            Self::Metadata => f.write_str("the metadata was updated"),
+        }
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Unreadable(error)
+    }
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Differs(what) => write!(f, "after signing, {what}"),
+            Self::Unreadable(error) => write!(f, "what was added after signing cannot be judged: {error}"),
+        }
+    }
+}
+
+fn differs<T>(what: impl Into<String>) -> Result<T, Fault> {
+    Err(Fault::Differs(what.into()))
+}

@@ -1,0 +1,187 @@
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::cipher::Cipher;
+use super::file::File;
+use super::xref::Xref;
+use super::{Dict, Entry, Object, Parser, Ref, filter};
+use crate::pdf::{damaged, too_large};
+use crate::{Result, Source};
+
+/// One revision of a PDF. Objects are read when they are asked for.
+pub struct Document<'a> {
+    pub file: File<'a>,
+    pub xref: Xref,
+    pub cipher: Option<Cipher>,
+    streams: RefCell<HashMap<u32, Rc<ObjectStream>>>,
+    cached_len: Cell<usize>,
+    opening_stream: Cell<bool>,
+}
+
+pub struct ObjectStream {
+    data: Vec<u8>,
+    /// Each object's number and where it starts, sorted.
+    pub members: Vec<(u32, usize)>,
+}
+
+impl<'a> Document<'a> {
+    pub fn open(source: &'a Source, end: u64) -> Result<Self> {
+        let file = File::new(source, end)?;
+        let xref = Xref::read(&file)?;
+        let (streams, cached_len, opening_stream) = Default::default();
+        let mut document = Self { file, xref, cipher: None, streams, cached_len, opening_stream };
+        if document.xref.trailer.has("Encrypt") {
+            document.cipher = Some(Cipher::open(&document)?);
+            document.streams.get_mut().clear();
+        }
+        Ok(document)
+    }
+
+    /// Checks that every object is where the cross-reference says, as otherwise a viewer would rebuild it.
+    pub fn check_offsets(&self) -> Result<()> {
+        for &(number, entry) in &self.xref.entries {
+            let is_there = match entry {
+                Entry::Free => true,
+                Entry::InStream(stream) => matches!(self.xref.get(stream), Entry::At { .. }),
+                Entry::At { position, generation } => {
+                    let start = self.file.read(position..position.saturating_add(128))?;
+                    Parser::new(&start).header() == Some(Ref { number, generation })
+                }
+            };
+            if !is_there {
+                return Err(misplaced(number));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn catalog(&self) -> Result<(Ref, Dict)> {
+        let missing = || damaged("it has no catalog");
+        let id = self.xref.trailer.get("Root").as_ref().ok_or_else(missing)?;
+        Ok((id, self.get(id)?.into_dict().ok_or_else(missing)?))
+    }
+
+    pub fn get(&self, id: Ref) -> Result<Object> {
+        match self.xref.get(id.number) {
+            Entry::Free => Ok(Object::Null),
+            Entry::At { position, generation } if generation == id.generation => self.at(position, id),
+            Entry::InStream(number) if id.generation == 0 => {
+                let stream = self.object_stream(number)?;
+                let index = stream.members.binary_search_by_key(&id.number, |(number, _)| *number);
+                let mut parser =
+                    Parser::new(&stream.data[stream.members[index.map_err(|_| misplaced(id.number))?].1..]);
+                let object = parser.object();
+                self.file.account(&parser)?;
+                object.map_err(|why| damaged(format_args!("{why} (object {})", id.number)))
+            }
+            // The standard reads this as null, and some viewers as the object.
+            _ => Err(damaged(format_args!("a reference to object {} has the wrong generation", id.number))),
+        }
+    }
+
+    pub fn resolve(&self, object: &Object) -> Result<Object> {
+        let mut object = object.clone();
+        for _ in 0..MAX_HOPS {
+            let Object::Ref(id) = object else { return Ok(object) };
+            object = self.get(id)?;
+        }
+        Err(damaged("its references form a loop"))
+    }
+
+    pub fn value(&self, dict: &Dict, key: &str) -> Result<Object> {
+        self.resolve(dict.get(key))
+    }
+
+    /// Empty if the value is anything else.
+    pub fn dict(&self, dict: &Dict, key: &str) -> Result<Dict> {
+        Ok(self.value(dict, key)?.into_dict().unwrap_or_default())
+    }
+
+    /// Empty if the value is anything else. The items are not resolved.
+    pub fn array(&self, dict: &Dict, key: &str) -> Result<Vec<Object>> {
+        Ok(if let Object::Array(items) = self.value(dict, key)? { items } else { Vec::new() })
+    }
+
+    /// Where a stream's data is, and where its object ends.
+    pub fn extent(&self, dict: &Dict, start: u64) -> Result<(Range<u64>, u64)> {
+        self.file.extent(start, &self.value(dict, "Length")?)
+    }
+
+    /// Decrypted, but not decoded.
+    pub fn stream_data(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
+        let (range, _) = self.extent(dict, start)?;
+        if range.end - range.start > filter::MAX_STREAM_LEN {
+            return Err(too_large(format_args!("object {} is longer than 32 MiB", id.number)));
+        }
+        self.file.spend(range.end - range.start)?;
+        let data = self.file.read(range)?;
+        Ok(self.cipher.as_ref().map_or_else(|| data.to_vec(), |cipher| cipher.decrypt_stream(id, &data)))
+    }
+
+    pub fn decoded(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
+        let raw = self.stream_data(id, dict, start)?;
+        let data = filter::decode(&raw, &self.value(dict, "Filter")?, &self.value(dict, "DecodeParms")?)?;
+        self.file.spend(data.len() as u64)?;
+        Ok(data)
+    }
+
+    pub fn object_stream(&self, number: u32) -> Result<Rc<ObjectStream>> {
+        if let Some(stream) = self.streams.borrow().get(&number) {
+            return Ok(stream.clone());
+        }
+        if self.opening_stream.replace(true) {
+            return Err(damaged("its object streams form a loop"));
+        }
+        let stream = self.read_object_stream(number);
+        self.opening_stream.set(false);
+        let stream = Rc::new(stream?);
+        if self.cached_len.get() > MAX_CACHED_LEN {
+            self.streams.borrow_mut().clear();
+            self.cached_len.set(0);
+        }
+        self.cached_len.set(self.cached_len.get() + stream.data.len() + 16 * stream.members.len());
+        self.streams.borrow_mut().insert(number, stream.clone());
+        Ok(stream)
+    }
+
+    fn read_object_stream(&self, number: u32) -> Result<ObjectStream> {
+        let malformed = || damaged(format_args!("object stream {number} is malformed"));
+        let id = Ref { number, generation: 0 };
+        let Object::Stream(dict, start) = self.get(id)? else { return Err(malformed()) };
+        let data = self.decoded(id, &dict, start)?;
+        let count = self.value(&dict, "N")?.as_unsigned().filter(|count| *count <= MAX_MEMBERS);
+        let (count, first) = count.zip(self.value(&dict, "First")?.as_unsigned()).ok_or_else(malformed)?;
+        let mut parser = Parser::new(&data);
+        let mut member = || {
+            let (number, start) = (parser.unsigned()?, parser.unsigned()?.checked_add(first)?);
+            Some((u32::try_from(number).ok()?, usize::try_from(start).ok().filter(|start| *start <= data.len())?))
+        };
+        let mut members: Vec<_> = (0..count).map(|_| member()).collect::<Option<_>>().ok_or_else(malformed)?;
+        members.sort_unstable();
+        if members.windows(2).any(|pair| pair[0].0 == pair[1].0) {
+            return Err(malformed());
+        }
+        Ok(ObjectStream { data, members })
+    }
+
+    fn at(&self, position: u64, id: Ref) -> Result<Object> {
+        let (found, mut object, _) = self.file.indirect(position)?;
+        if found != id {
+            return Err(misplaced(id.number));
+        }
+        if let Some(cipher) = self.cipher.as_ref().filter(|_| self.xref.trailer.get("Encrypt").as_ref() != Some(id)) {
+            object.map_strings(&mut |bytes| cipher.decrypt_string(id, bytes));
+        }
+        Ok(object)
+    }
+}
+
+fn misplaced(number: u32) -> crate::Error {
+    damaged(format_args!("object {number} is not where the cross-reference says"))
+}
+
+const MAX_HOPS: usize = 16;
+const MAX_MEMBERS: u64 = 1_000_000;
+const MAX_CACHED_LEN: usize = 16 << 20;

@@ -1,0 +1,87 @@
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::ops::Range;
+
+use memchr::memmem;
+
+use super::parser::Parsed;
+use super::{Object, Parser, Ref};
+use crate::pdf::{HEADER_WINDOW, damaged, too_large};
+use crate::{Result, Source, format};
+
+/// The first `end` bytes of a source: the whole PDF, or an earlier revision of it.
+pub struct File<'a> {
+    pub source: &'a Source<'a>,
+    /// Where the header is. The file's own offsets count from there; those in this code count from the first byte.
+    pub base: u64,
+    pub end: u64,
+    /// A small file can refer to one large object any number of times.
+    work_left: Cell<u64>,
+    saw_repeated_key: Cell<bool>,
+}
+
+impl<'a> File<'a> {
+    pub fn new(source: &'a Source, end: u64) -> Result<Self> {
+        let head = source.read(0..HEADER_WINDOW.min(end))?;
+        let base = memmem::find(&head, b"%PDF-").ok_or_else(|| format::mistaken("a PDF", &head))? as u64;
+        Ok(Self { source, base, end, work_left: Cell::new((96 << 20) + 32 * end), saw_repeated_key: Cell::new(false) })
+    }
+
+    pub fn read(&self, range: Range<u64>) -> Result<Cow<'a, [u8]>> {
+        Ok(self.source.read(range.start..range.end.min(self.end))?)
+    }
+
+    /// Runs `parse` on ever larger windows until one is enough. Returns its result and where it stopped.
+    pub fn parse<T>(&self, start: u64, mut parse: impl FnMut(&mut Parser) -> Parsed<T>) -> Result<(T, u64)> {
+        let mut len = 2 << 10;
+        loop {
+            let window = self.read(start..start.saturating_add(len))?;
+            let mut parser = Parser::new(&window);
+            let result = parse(&mut parser);
+            self.account(&parser)?;
+            if !parser.ran_out || start.saturating_add(len) >= self.end {
+                let value = result.map_err(|why| damaged(format_args!("{why} (near byte {start})")))?;
+                return Ok((value, start + parser.position as u64));
+            }
+            if len == MAX_WINDOW {
+                return Err(too_large(format_args!("an object or table is larger than {} MiB", MAX_WINDOW >> 20)));
+            }
+            len = MAX_WINDOW.min(len * 8);
+        }
+    }
+
+    /// The object at `start`, and where it ends or its stream's data starts.
+    pub fn indirect(&self, start: u64) -> Result<(Ref, Object, u64)> {
+        Ok(match self.parse(start, |parser| parser.indirect())? {
+            ((id, Object::Stream(dict, _)), end) => (id, Object::Stream(dict, end), end),
+            ((id, object), end) => (id, object, end),
+        })
+    }
+
+    /// Where the data of a stream of this length is, and where its object ends.
+    pub fn extent(&self, start: u64, length: &Object) -> Result<(Range<u64>, u64)> {
+        let end = length.as_unsigned().map_or(self.end, |length| start.saturating_add(length));
+        let closes = |parser: &mut Parser| {
+            parser.keyword("endstream").then(|| parser.keyword("endobj")).ok_or("a stream's length is wrong")
+        };
+        Ok((start..end, self.parse(end, closes)?.1))
+    }
+
+    pub fn account(&self, parser: &Parser) -> Result<()> {
+        self.saw_repeated_key.set(self.saw_repeated_key.get() || parser.saw_repeated_key);
+        self.spend(parser.position as u64 + 64)
+    }
+
+    /// Whether a dictionary with a repeated key was parsed since the last call.
+    pub fn take_repeated_key(&self) -> bool {
+        self.saw_repeated_key.take()
+    }
+
+    pub fn spend(&self, work: u64) -> Result<()> {
+        let left = self.work_left.get().checked_sub(work);
+        self.work_left.set(left.unwrap_or(0));
+        left.map(drop).ok_or_else(|| too_large("it takes far more work to read than its size explains"))
+    }
+}
+
+const MAX_WINDOW: u64 = 64 << 20;

@@ -1,0 +1,17 @@
+//! Objects, cross-references and encryption (ISO 32000-2 §7).
+
+mod cipher;
+mod document;
+mod file;
+mod filter;
+mod object;
+mod parser;
+mod update;
+mod xref;
+
+pub use document::Document;
+pub use filter::deflate;
+pub use object::{Dict, Object, Ref};
+pub use parser::{Parser, is_space};
+pub use update::Update;
+pub use xref::{Entry, read_table};

@@ -1,0 +1,190 @@
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+
+use super::form::{self, Field};
+use super::permissions::Restrictions;
+use super::revisions::{self, Change};
+use super::syntax::{Dict, Document, Object, is_space};
+use super::too_large;
+use crate::cms::{self, SignedData, oids};
+use crate::timestamp::Token;
+use crate::{Certificate, Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
+
+pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
+    let document = Document::open(source, source.len())?;
+    let (_, catalog) = document.catalog()?;
+    let mut fields = form::fields(&document, &catalog)?;
+    fields.retain(Field::is_signed);
+    if fields.len() > MAX_SIGNATURES {
+        return Err(too_large(format_args!("it has more than {MAX_SIGNATURES} signatures")));
+    }
+    let mut signatures = Vec::new();
+    for field in fields {
+        signatures.push(Signature::examine(&document, field, trust)?);
+    }
+    signatures.sort_by_key(|signature| signature.end.unwrap_or(u64::MAX));
+
+    let stored = stored_certificates(&document, &catalog).unwrap_or_default();
+    let mut later = Later { revision: document, changes: BTreeSet::new(), fault: None, is_signed: false };
+    let mut stamp = None;
+    for signature in signatures.iter_mut().rev() {
+        if let Err(problem) = signature.judge_coverage(source, &mut later) {
+            signature.report.problems.push(problem);
+        }
+        let Signature { report, certificates, .. } = signature;
+        if report.kind == SignatureKind::DocumentTimestamp {
+            stamp = report.timestamp.clone().filter(|stamp| stamp.trusted && report.accepted()).or(stamp);
+            continue;
+        }
+        // A later document timestamp also proves that the signature existed.
+        if stamp.is_some() && !report.timestamp.as_ref().is_some_and(|own| own.trusted) {
+            report.timestamp.clone_from(&stamp);
+        }
+        trust.judge(report, &[&certificates[..], &stored].concat());
+    }
+    Ok(Report::new(Format::Pdf, signatures.into_iter().map(|signature| signature.report).collect(), Vec::new()))
+}
+
+struct Signature {
+    field: Field,
+    dict: Dict,
+    /// Where the signed bytes end, if the byte range is sound.
+    end: Option<u64>,
+    certificates: Vec<Certificate>,
+    report: SignatureReport,
+}
+
+/// All that follows the signature at hand, gathered from the end of the file backwards.
+struct Later<'a> {
+    /// The earliest revision seen so far.
+    revision: Document<'a>,
+    /// Each change, and whether a signature covers it.
+    changes: BTreeSet<(Change, bool)>,
+    fault: Option<String>,
+    is_signed: bool,
+}
+
+impl Signature {
+    fn examine(document: &Document, field: Field, trust: &Trust) -> Result<Self> {
+        let dict = document.dict(&field.dict(document)?, "V")?;
+        let is_timestamp = dict.get("SubFilter").is_name("ETSI.RFC3161");
+        let kind = if is_timestamp { SignatureKind::DocumentTimestamp } else { SignatureKind::Signature };
+        let mut report = SignatureReport::new(kind, Some(field.name.clone()));
+        report.claimed_time = dict.get("M").as_text().and_then(|text| date(&text));
+        let mut signature = Self { field, dict, end: None, certificates: Vec::new(), report };
+        if let Err(problem) = signature.check(document.file.source, trust) {
+            signature.report.problems.push(problem);
+        }
+        Ok(signature)
+    }
+
+    fn check(&mut self, source: &Source, trust: &Trust) -> Result<(), String> {
+        let contents = self.dict.get("Contents").as_bytes().ok_or("the signature has no value")?;
+        let ranges = signed_ranges(source, &self.dict, contents)?;
+        self.end = Some(ranges[1].end);
+        let digest = |hash| source.digest(hash, &ranges).map_err(|error| error.to_string());
+
+        let signed = SignedData::parse(&Source::from_bytes(contents)).map_err(|error| error.to_string())?;
+        let (bytes, padding) = contents.split_at(signed.end as usize);
+        if padding.iter().any(|&byte| byte != 0) {
+            return Err("data that nobody signed follows the signature's value".into());
+        }
+        if self.report.kind == SignatureKind::DocumentTimestamp {
+            let (stamp, chain) = Token::check(bytes, digest)?.judge(trust);
+            self.report.intact = true;
+            self.report.signer = Some(stamp.authority.clone());
+            self.report.timestamp = Some(stamp);
+            self.report.chain = chain.map_err(|why| self.report.notes.push(why)).ok();
+            return Ok(());
+        }
+        if !["ETSI.CAdES.detached", "adbe.pkcs7.detached"].iter().any(|name| self.dict.get("SubFilter").is_name(name)) {
+            return Err("the signature is of a kind that is not supported; PAdES and detached PKCS#7 are".into());
+        }
+        // With content of its own, it would be a signature over that content.
+        let ([signer], None, oids::DATA) = (&signed.signers()?[..], &signed.content, signed.content_type) else {
+            return Err("the signature's value is not one detached signature".into());
+        };
+        cms::examine(&signed, signer, digest, trust, &mut self.report);
+        self.certificates.clone_from(&signed.certificates);
+        Ok(())
+    }
+
+    fn judge_coverage<'a>(&mut self, source: &'a Source, later: &mut Later<'a>) -> Result<(), String> {
+        let Some(end) = self.end.filter(|_| self.report.intact) else { return Ok(()) };
+        if end == source.len() {
+            self.report.coverage = Coverage::Whole;
+            later.is_signed |= self.report.kind == SignatureKind::Signature;
+            return Ok(());
+        }
+        let unreadable = |error| format!("the signed revision cannot be read: {error}");
+        let revision = Document::open(source, end).map_err(unreadable)?;
+        let restrictions = self.restrictions_in(&revision).map_err(unreadable)?;
+        let restrictions = restrictions.ok_or("the signature's field is not the one that was signed")?;
+        if later.fault.is_none() {
+            match revisions::changes(&revision, &later.revision) {
+                Ok(changes) => later.changes.extend(changes.into_iter().map(|change| (change, later.is_signed))),
+                Err(fault) => later.fault = Some(fault.to_string()),
+            }
+        }
+        later.revision = revision;
+        later.is_signed |= self.report.kind == SignatureKind::Signature;
+
+        let described: BTreeSet<String> = later.changes.iter().map(|(change, _)| change.to_string()).collect();
+        self.report.coverage = Coverage::Revision { len: end, later_changes: described.into_iter().collect() };
+        let objection = || later.changes.iter().find_map(|(change, signed)| change.objection(&restrictions, *signed));
+        later.fault.clone().or_else(objection).map_or(Ok(()), Err)
+    }
+
+    /// What the signature forbids, as its own revision has it. `None` if that does not hold this signature here.
+    fn restrictions_in(&self, revision: &Document) -> Result<Option<Restrictions>> {
+        let fields = form::fields(revision, &revision.catalog()?.1)?;
+        let Some(field) = fields.iter().find(|field| field.id == self.field.id) else { return Ok(None) };
+        let field = field.dict(revision)?;
+        let mut restrictions = Restrictions::default();
+        restrictions.add_field(revision, &field)?;
+        Ok((revision.dict(&field, "V")?.get("Contents") == self.dict.get("Contents")).then_some(restrictions))
+    }
+}
+
+/// The byte range must start at the first byte, end where a revision ends, and leave out only the signature's value.
+fn signed_ranges(source: &Source, dict: &Dict, contents: &[u8]) -> Result<[std::ops::Range<u64>; 2], String> {
+    let numbers: Option<Vec<u64>> = dict.get("ByteRange").as_array().iter().map(Object::as_unsigned).collect();
+    let Some(&[0, hole, rest, rest_len]) = numbers.as_deref() else {
+        return Err("the byte range is not two parts from the start of the file".into());
+    };
+    let end = rest + rest_len;
+    if end > source.len() {
+        return Err("the byte range runs past the end of the file".into());
+    }
+    let read = |range| source.read(range).map_err(|error| error.to_string());
+    let value = format!("<{}>", hex::encode(contents));
+    if rest.checked_sub(hole) != Some(value.len() as u64) || !read(hole..rest)?.eq_ignore_ascii_case(value.as_bytes()) {
+        return Err("the byte range leaves out something other than the signature's value".into());
+    }
+    let tail = read(end.saturating_sub(1024).max(rest)..end)?;
+    if !tail[..tail.iter().rposition(|byte| !is_space(*byte)).map_or(0, |last| last + 1)].ends_with(b"%%EOF") {
+        return Err("the byte range does not end where a revision ends".into());
+    }
+    Ok([0..hole, rest..end])
+}
+
+/// The document security store's certificates, which may complete a chain.
+fn stored_certificates(document: &Document, catalog: &Dict) -> Result<Vec<Certificate>> {
+    let mut certificates = Vec::new();
+    for id in document.array(&document.dict(catalog, "DSS")?, "Certs")?.iter().filter_map(Object::as_ref).take(200) {
+        if let Object::Stream(dict, start) = document.get(id)? {
+            certificates.extend(Certificate::from_der(&document.decoded(id, &dict, start)?).ok());
+        }
+    }
+    Ok(certificates)
+}
+
+/// ISO 32000-2 §7.9.4, down to the second.
+fn date(text: &str) -> Option<Timestamp> {
+    let (local, zone) = text.trim_start_matches("D:").split_at_checked(14)?;
+    let zone = if zone.starts_with(['+', '-']) { format!("{:0<5}", zone.replace('\'', "")) } else { "+0000".into() };
+    Timestamp::strptime("%Y%m%d%H%M%S%z", format!("{local}{zone}")).ok()
+}
+
+const MAX_SIGNATURES: usize = 100;

@@ -1,0 +1,106 @@
+//! What verification found. Texts may quote the document and its certificates, control characters included.
+
+use jiff::Timestamp;
+
+use crate::{Certificate, Format};
+
+#[derive(Debug)]
+pub struct Report {
+    pub format: Format,
+    /// Oldest first in a PDF, otherwise in the document's order.
+    pub signatures: Vec<SignatureReport>,
+    /// What is wrong with the document as a whole.
+    pub problems: Vec<String>,
+}
+
+impl Report {
+    pub(crate) fn new(format: Format, signatures: Vec<SignatureReport>, mut problems: Vec<String>) -> Self {
+        if !signatures.iter().any(|signature| signature.kind == SignatureKind::Signature) {
+            let only_stamped = "the document has timestamps, but nobody has signed it";
+            problems.push(if signatures.is_empty() { "the document has no signature" } else { only_stamped }.into());
+        }
+        Self { format, signatures, problems }
+    }
+
+    /// Somebody signed, and nothing is wrong with any signature or with the document.
+    pub fn verified(&self) -> bool {
+        self.problems.is_empty() && !self.signatures.is_empty() && self.signatures.iter().all(|s| s.accepted())
+    }
+}
+
+#[derive(Debug)]
+pub struct SignatureReport {
+    pub kind: SignatureKind,
+    /// The PDF field's name, or the path of the XML `Signature` element.
+    pub location: Option<String>,
+    /// The certificate that the signature names. Only `intact` and `trusted` together say that its subject signed.
+    pub signer: Option<Certificate>,
+    /// The signer's own word, which is never used to judge a certificate.
+    pub claimed_time: Option<Timestamp>,
+    pub timestamp: Option<TimestampReport>,
+    /// The certificate's key signed the covered bytes as they are now.
+    pub intact: bool,
+    /// The chain from the signer to a trusted certificate, when there is a valid one.
+    pub chain: Option<Vec<Certificate>>,
+    pub coverage: Coverage,
+    /// Each of these keeps the document from being verified.
+    pub problems: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+impl SignatureReport {
+    pub(crate) fn new(kind: SignatureKind, location: Option<String>) -> Self {
+        Self {
+            kind,
+            location,
+            signer: None,
+            claimed_time: None,
+            timestamp: None,
+            intact: false,
+            chain: None,
+            coverage: Coverage::Unknown,
+            problems: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    pub fn trusted(&self) -> bool {
+        self.chain.is_some()
+    }
+
+    /// A document timestamp from an unknown authority proves nothing, but takes nothing away either.
+    pub fn accepted(&self) -> bool {
+        self.intact
+            && (self.trusted() || self.kind == SignatureKind::DocumentTimestamp)
+            && self.coverage != Coverage::Unknown
+            && self.problems.is_empty()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SignatureKind {
+    Signature,
+    DocumentTimestamp,
+}
+
+/// An RFC 3161 token that is intact and is about this signature.
+#[derive(Clone, Debug)]
+pub struct TimestampReport {
+    pub time: Timestamp,
+    pub authority: Certificate,
+    pub trusted: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Coverage {
+    Unknown,
+    /// The whole PDF, the whole XML document, or the content of the CMS.
+    Whole,
+    /// The first `len` bytes of a PDF, and the kinds of change that later revisions make.
+    Revision {
+        len: u64,
+        later_changes: Vec<String>,
+    },
+    /// The paths of the covered XML elements. The rest of the document is not covered.
+    Elements(Vec<String>),
+}

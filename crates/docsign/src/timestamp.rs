@@ -1,0 +1,137 @@
+//! RFC 3161: asking for a timestamp token, and checking one.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::asn1::{self, Reader, Value};
+use crate::cms::{SignedData, oids};
+use crate::trust::Purpose;
+use crate::{Certificate, Error, Hash, Result, Source, TimestampReport, Trust, scheme};
+
+type Transport = dyn Fn(&[u8]) -> Result<Vec<u8>, String> + Send + Sync;
+
+/// A timestamp authority.
+pub struct Timestamper {
+    transport: Box<Transport>,
+    largest_token: AtomicUsize,
+}
+
+impl Timestamper {
+    /// `transport` posts an `application/timestamp-query` and returns the reply's body.
+    ///
+    /// Asks for one token at once: a PDF must reserve room for it before it is signed, and an authority that does not
+    /// work is better found before the PIN is typed.
+    pub fn connect(transport: impl Fn(&[u8]) -> Result<Vec<u8>, String> + Send + Sync + 'static) -> Result<Self> {
+        let timestamper = Self { transport: Box::new(transport), largest_token: AtomicUsize::new(0) };
+        timestamper.stamp(Hash::Sha256, &[])?;
+        Ok(timestamper)
+    }
+
+    /// Generous, since one address may stand for several servers with different chains.
+    pub(crate) fn room(&self) -> usize {
+        self.largest_token.load(Ordering::Relaxed) + 2048
+    }
+
+    /// A token for `data`, checked against the request. Whether to trust its authority is left to verifiers.
+    pub fn stamp(&self, hash: Hash, data: &[u8]) -> Result<Vec<u8>> {
+        let mut nonce = [0; 16];
+        getrandom::fill(&mut nonce).map_err(|error| Error::Timestamp(error.to_string()))?;
+        // Positive and without a leading zero, so that the bytes are also the DER.
+        nonce[0] = 0x40 | nonce[0] >> 2;
+        let algorithm = asn1::sequence(&[&asn1::oid(hash.oid()), asn1::NULL]);
+        let request = asn1::sequence(&[
+            &[asn1::INTEGER, 1, 1],
+            &asn1::sequence(&[&algorithm, &asn1::octets(&hash.digest(data))]),
+            &asn1::encode(asn1::INTEGER, &[&nonce]),
+            &[asn1::BOOLEAN, 1, 0xff],
+        ]);
+        let reply = (self.transport)(&request).map_err(Error::Timestamp)?;
+        let bytes = granted(&reply).map_err(Error::Timestamp)?;
+        let token = Token::check(bytes, |hash| Ok(hash.digest(data))).map_err(Error::Timestamp)?;
+        if token.nonce != nonce {
+            return Err(Error::Timestamp("the authority's reply is for another request".into()));
+        }
+        self.largest_token.fetch_max(bytes.len(), Ordering::Relaxed);
+        Ok(bytes.to_vec())
+    }
+}
+
+fn granted(reply: &[u8]) -> Result<&[u8], String> {
+    let not_a_reply = "the server's answer is not a timestamp reply";
+    let mut reply = Reader::new(reply).enter(asn1::SEQUENCE).ok_or(not_a_reply)?;
+    let mut status = reply.enter(asn1::SEQUENCE).ok_or(not_a_reply)?;
+    if !matches!(status.tagged(asn1::INTEGER).ok_or(not_a_reply)?.body, [0 | 1]) {
+        let text = status.enter(asn1::SEQUENCE).and_then(|mut texts| texts.tagged(asn1::UTF8_STRING));
+        let text = text.map_or("no reason given".into(), |text| String::from_utf8_lossy(text.body));
+        return Err(format!("the authority refused: {text:.200}"));
+    }
+    Ok(reply.next().ok_or(not_a_reply)?.raw)
+}
+
+/// A token whose signature holds and whose imprint is that of the data.
+pub(crate) struct Token {
+    time: Timestamp,
+    nonce: Vec<u8>,
+    authority: Certificate,
+    certificates: Vec<Certificate>,
+}
+
+impl Token {
+    pub fn check(bytes: &[u8], digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>) -> Result<Self, String> {
+        let malformed = "the timestamp is malformed";
+        let source = Source::from_bytes(bytes);
+        let signed = SignedData::parse(&source).map_err(|_| malformed)?;
+        let (Some(ranges), [signer], oids::TST_INFO) = (&signed.content, &signed.signers()?[..], signed.content_type)
+        else {
+            return Err(malformed.into());
+        };
+        let content: Vec<u8> = ranges.iter().flat_map(|r| &bytes[r.start as usize..r.end as usize]).copied().collect();
+        let authority = signer.certificate(&signed.certificates).ok_or("the timestamp lacks its certificate")?;
+        if !signer.has_signed_attributes() {
+            return Err(malformed.into());
+        }
+        signer
+            .check(&authority, oids::TST_INFO, |hash| Ok(hash.digest(&content)))
+            .map_err(|why| format!("the timestamp is not intact: {why}"))?;
+        let info = Info::parse(&content).ok_or(malformed)?;
+        let hash = scheme::digest_algorithm(info.algorithm).map_err(|why| format!("in the timestamp, {why}"))?;
+        if info.imprint != digest(hash)? {
+            return Err("the timestamp was made for other data".into());
+        }
+        Ok(Self { time: info.time, nonce: info.nonce.to_vec(), authority, certificates: signed.certificates.clone() })
+    }
+
+    /// The report, and the authority's chain or why it has none.
+    pub fn judge(self, trust: &Trust) -> (TimestampReport, Result<Vec<Certificate>, String>) {
+        let chain = if self.time.duration_since(trust.now()) > CLOCK_SKEW {
+            Err(format!("its time, {}, is in the future", self.time))
+        } else {
+            trust.chain(&self.authority, &self.certificates, Purpose::Timestamps, self.time)
+        };
+        let chain = chain.map_err(|why| format!("the timestamp proves nothing: {why}"));
+        (TimestampReport { time: self.time, authority: self.authority, trusted: chain.is_ok() }, chain)
+    }
+}
+
+struct Info<'a> {
+    algorithm: Value<'a>,
+    imprint: &'a [u8],
+    time: Timestamp,
+    nonce: &'a [u8],
+}
+
+impl<'a> Info<'a> {
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut fields = Reader::new(bytes).enter(asn1::SEQUENCE)?;
+        let mut imprint = fields.nth(2)?.reader();
+        Some(Self {
+            algorithm: imprint.next()?,
+            imprint: imprint.tagged(asn1::OCTET_STRING)?.body,
+            time: fields.nth(1)?.time()?,
+            nonce: fields.find(|field| field.tag == asn1::INTEGER).map_or(&[], |nonce| nonce.body),
+        })
+    }
+}
+
+const CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(15);

@@ -1,0 +1,57 @@
+//! Looks at what no signature covers. Signature wrapping keeps a signed element intact somewhere, and puts a forged
+//! one where programs look.
+
+use std::collections::HashMap;
+
+use super::algorithms::{DSIG, EXCLUSIVE, XADES};
+use super::c14n::Selection;
+use super::reference::{self, Ids};
+use super::tree::{Kind, Node, Tree};
+
+/// What is wrong with the document, given all that its intact signatures cover.
+pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String> {
+    let mut covered = vec![false; tree.document().end()];
+    // SignedInfo is what the key signs.
+    let signatures = || tree.document().subtree().filter(|node| node.is(DSIG, "Signature"));
+    for signed_info in signatures().flat_map(|signature| reference::children(signature, "SignedInfo")) {
+        covered[signed_info.index..signed_info.end()].fill(true);
+    }
+    for selection in selections {
+        let mut skip_to = 0;
+        for node in selection.top.subtree() {
+            if node.index >= skip_to && selection.leaves_out(node) {
+                skip_to = node.end();
+            }
+            covered[node.index] |= node.index >= skip_to;
+        }
+    }
+    let uncovered = |node: &Node| node.kind() == Kind::Element && !covered[node.index];
+    let mut problems = Vec::new();
+
+    let signed: HashMap<&str, Node> = selections
+        .iter()
+        .map(|selection| if selection.top.index == 0 { tree.root() } else { selection.top })
+        .filter(|top| !is_signature_vocabulary(*top))
+        .map(|top| (top.local_name(), top))
+        .collect();
+    let mut content = tree.document().subtree().filter(uncovered).filter(|node| !is_signature_vocabulary(*node));
+    if let Some((twin, signed)) = content.find_map(|node| Some((node, signed.get(node.local_name())?))) {
+        problems.push(format!("{} is not signed, and could be taken for the signed {}", twin.path(), signed.path()));
+    }
+
+    let mut inside = signatures().flat_map(Node::subtree).filter(uncovered);
+    if let Some(stowaway) = inside.find(|node| !is_signature_vocabulary(*node)) {
+        problems.push(format!("{} is inside a signature, but is not signed", stowaway.path()));
+    }
+
+    if !covered[tree.root().index] {
+        problems.extend(ids.duplicate().map(reference::duplicate));
+    }
+    problems
+}
+
+fn is_signature_vocabulary(element: Node) -> bool {
+    const KEY_INFO_11: &str = "http://www.w3.org/2009/xmldsig11#";
+    const WS_SECURITY: &str = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd";
+    [DSIG, EXCLUSIVE, KEY_INFO_11, WS_SECURITY].contains(&element.namespace()) || element.namespace().starts_with(XADES)
+}
