@@ -4,6 +4,7 @@ mod certs;
 mod change_pin;
 mod delete;
 mod doctor;
+mod documents;
 mod extension;
 mod fingerprint;
 mod key;
@@ -13,8 +14,10 @@ mod manual;
 mod rename;
 mod reset;
 mod setup;
+mod sign;
 mod stamp;
 mod uninstall;
+mod verify;
 
 use std::env;
 use std::ffi::OsString;
@@ -67,6 +70,10 @@ enum Command {
     Key(key::Command),
     /// Show the signing certificates of the TPM and of tokens
     Certs(certs::Args),
+    /// Sign documents with a key in the TPM or on a token
+    Sign(Box<sign::Args>),
+    /// Check the signatures of a PDF, an XML document or a CMS file
+    Verify(verify::Args),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -117,6 +124,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Stamp(args) => stamp::run(args)?,
         Command::Key(command) => key::run(&Context::load()?, command)?,
         Command::Certs(args) => certs::run(&Context::load()?, args)?,
+        Command::Sign(args) => return sign::run(&Context::load()?, &args),
+        Command::Verify(args) => return Ok(verify::run(&args)),
         Command::Completions { shell } => manual::completions(shell)?,
         Command::Man => manual::page()?,
         Command::Host { browser } => host::serve(Client::from_browser_arguments(&browser).unwrap_or(Client::Direct))?,

@@ -12,6 +12,9 @@ export const SOFTHSM = ['/usr/lib/softhsm', '/usr/lib64/pkcs11', '/usr/lib/pkcs1
 const KEY_TYPES = {
   p256: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-256'],
   p384: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-384'],
+  p521: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-521'],
+  ed25519: ['ed25519'],
+  rsa1024: ['rsa:1024'],
   rsa: ['rsa:2048'],
   rsa4096: ['rsa:4096'],
 };

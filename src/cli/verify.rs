@@ -1,0 +1,76 @@
+//! `tpmfido verify`
+
+mod json;
+mod prose;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use docsign::{Certificate, Error, Format, Report, Source, Trust, cms, pdf, xml};
+
+use super::documents::{explained, shown, unreadable, wrong_call};
+use super::say;
+use crate::files;
+
+const MAX_TRUST_FILE_LEN: u64 = 16 << 20;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A signed PDF, XML document or CMS file
+    file: PathBuf,
+    /// Trust the certificates in this PEM or DER file, in place of the system's roots; may be repeated
+    #[arg(long, value_name = "FILE")]
+    trust: Vec<PathBuf>,
+    /// The signed file, when FILE is a detached CMS signature
+    #[arg(long, value_name = "FILE")]
+    content: Option<PathBuf>,
+    /// Print a JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> ExitCode {
+    let inputs =
+        || anyhow::Ok((open(&args.file)?, args.content.as_deref().map(open).transpose()?, anchors(&args.trust)?));
+    let (source, content, anchors) = match inputs() {
+        Ok(inputs) => inputs,
+        Err(error) => return wrong_call(error),
+    };
+    let outcome = examine(&args.file, &source, content.as_ref(), &Trust::new(anchors, jiff::Timestamp::now()));
+    let text = if args.json { format!("{:#}", json::report(&outcome)) } else { prose::report(&args.file, &outcome) };
+    // The exit code must tell the truth even if nobody reads this.
+    let _ = say(text);
+    if outcome.is_ok_and(|report| report.verified()) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn examine(name: &Path, source: &Source, content: Option<&Source>, trust: &Trust) -> Result<Report, Error> {
+    match Format::detect(source, name)? {
+        Format::Cms => cms::verify(source, content, trust),
+        _ if content.is_some() => Err(Error::refused("the file is not a detached signature", "leave out --content")),
+        Format::Pdf => pdf::verify(source, trust),
+        Format::Xml => xml::verify(source, trust),
+    }
+}
+
+fn open(path: &Path) -> anyhow::Result<Source<'static>> {
+    Source::open(path).map_err(|error| about(path, unreadable(error)))
+}
+
+fn anchors(paths: &[PathBuf]) -> anyhow::Result<Vec<Certificate>> {
+    if paths.is_empty() {
+        let roots = rustls_native_certs::load_native_certs().certs;
+        return Ok(roots.iter().filter_map(|der| Certificate::from_der(der).ok()).collect());
+    }
+    let read = |path: &Path| {
+        let bytes = files::read(path, MAX_TRUST_FILE_LEN).map_err(unreadable)?;
+        let bytes = bytes.ok_or_else(|| unreadable(std::io::ErrorKind::NotFound.into()))?;
+        let help = "give --trust a CA's or the signer's certificate, in PEM or DER";
+        Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
+    };
+    let lists = paths.iter().map(|path| read(path).map_err(|error| about(path, error)));
+    Ok(lists.collect::<anyhow::Result<Vec<_>>>()?.concat())
+}
+
+fn about(path: &Path, error: Error) -> anyhow::Error {
+    anyhow::anyhow!("{}: {}", shown(&path.display()), explained(error))
+}
