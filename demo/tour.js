@@ -2,7 +2,7 @@
 
 /** @typedef {import('puppeteer-core').Page} Page */
 
-const NOTE = 'The spare key is under the blue pot. 🔑';
+const NOTE = 'The spare key is under the blue pot at the café.';
 const PATIENCE = { timeout: 120_000 };
 
 /**

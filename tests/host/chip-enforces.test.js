@@ -2,13 +2,10 @@ import assert from 'node:assert/strict';
 import { verify } from 'node:crypto';
 import fs from 'node:fs';
 import test from 'node:test';
-import { DirectAccess, authValue, password, prfInput } from '../support/direct-access.js';
+import { DirectAccess, TPM_RC, authValue, password, prfInput } from '../support/direct-access.js';
 import { WRONG_PIN, newUser, readyUser } from '../support/fixture.js';
 import { PIN } from '../support/home.js';
 import { assertError, base64, bytes, call, createRequest, prf, register, requestFor } from '../support/relying-party.js';
-
-const AUTH_UNAVAILABLE = /0x0*12f\b/i;
-const POLICY_FAIL = /0x0*99d\b/i;
 
 async function start(t) {
   const home = await readyUser(t);
@@ -32,11 +29,11 @@ test('with the PIN, tpm2-tools signs and computes the same PRF', async (t) => {
 test('without the PIN, the chip neither signs nor computes PRF', async (t) => {
   const { home, passkey, direct, secret } = await start(t);
   for (const use of [(how) => direct.sign('message', how), (how) => direct.hmac(prfInput(passkey, 'salt'), how)]) {
-    assert.match((await use('')).stderr, AUTH_UNAVAILABLE);
-    assert.match((await use(await direct.session())).stderr, POLICY_FAIL);
-    assert.match((await use(await direct.session('gate', ''))).stderr, POLICY_FAIL);
-    assert.match((await use(await direct.session('gate', secret(WRONG_PIN)))).stderr, POLICY_FAIL);
-    assert.match((await use(await direct.session('parent', ''))).stderr, POLICY_FAIL);
+    assert.match((await use('')).stderr, TPM_RC.AUTH_UNAVAILABLE);
+    assert.match((await use(await direct.session())).stderr, TPM_RC.POLICY_FAIL);
+    assert.match((await use(await direct.session('gate', ''))).stderr, TPM_RC.POLICY_FAIL);
+    assert.match((await use(await direct.session('gate', secret(WRONG_PIN)))).stderr, TPM_RC.POLICY_FAIL);
+    assert.match((await use(await direct.session('parent', ''))).stderr, TPM_RC.POLICY_FAIL);
   }
   assert.equal(await home.tpm.lockoutCounter(), 4);
 });
@@ -73,5 +70,5 @@ test('the store is useless on another TPM, even with the PIN', async (t) => {
   }
   assert.deepEqual(thief.pinentry.prompts().filter(({ command }) => command === 'GETPIN'), []);
   assert.deepEqual(fs.readFileSync(thief.storePath), store);
-  await assert.rejects(DirectAccess.open(thief, passkey), /integrity check failed/);
+  await assert.rejects(DirectAccess.open(thief, passkey), TPM_RC.INTEGRITY);
 });

@@ -151,6 +151,10 @@ test('reset asks, needs no PIN, and keeps every old store aside', async (t) => {
   const keeping = (store) => [...home.storeFiles()].find(([, content]) => content.equals(store))?.[0];
   assert.ok(output.includes(keeping(first)), output);
   assert.ok(keeping(second));
+
+  fs.copyFileSync(home.path('.local/share/tpm-fido', keeping(first)), home.storePath);
+  home.pinentry.script(PIN);
+  await signIn(home, passkey);
 });
 
 test('settings come from the file, and a variable wins over it', async (t) => {

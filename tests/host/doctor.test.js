@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import test from 'node:test';
 import { WRONG_PIN, newUser } from '../support/fixture.js';
+import { CHROMIUM_ORIGIN, callHost } from '../support/host-client.js';
 import { call, createRequest, register } from '../support/relying-party.js';
 import { WITHOUT_PRIVILEGE } from '../support/unprivileged.js';
 
@@ -19,6 +20,8 @@ async function healthyUser(t) {
 }
 
 const findings = ({ checks }) => checks.filter(({ status, message }) => status !== 'ok' && !/software TPM/.test(message));
+
+const fromExtension = (home, clientVersion) => callHost(home, { type: 'status', clientVersion }, { args: [CHROMIUM_ORIGIN] });
 
 function editManifest(home, changes) {
   home.write(MANIFEST, JSON.stringify({ ...JSON.parse(fs.readFileSync(home.path(MANIFEST), 'utf8')), ...changes }));
@@ -60,7 +63,7 @@ const PROBLEMS = {
   'a manifest that names another program': [false, /Vivaldi/, /tpmfido setup/, (home) => editManifest(home, { path: '/bin/true' })],
   'a manifest without our extension': [false, /Vivaldi/, /tpmfido setup/, (home) => editManifest(home, { allowed_origins: [] })],
   'an unreadable manifest': [false, /Vivaldi/, /tpmfido setup/, (home) => home.write(MANIFEST, '{')],
-  'an extension older than the host': [false, /extension[^]*0\.0\.1/, /reload|update|setup/i, (home) => call(home, { type: 'probe', clientVersion: '0.0.1' })],
+  'an extension older than the host': [false, /extension[^]*0\.0\.1/, /reload|update|setup/i, (home) => fromExtension(home, '0.0.1')],
   'a Snap browser': [false, /Snap/, /\w/, (home) => home.write('snap/chromium/common/chromium/Local State', '{}')],
   'a Flatpak browser': [false, /Flatpak/, /\w/, (home) => home.write('.var/app/org.mozilla.firefox/.mozilla/firefox/profiles.ini', '')],
   'a damaged store': [true, /damaged/, /doctor --restore/, (home) => fs.truncateSync(home.storePath, 100)],
@@ -85,7 +88,7 @@ for (const [name, [fatal, cause, cure, arrange]] of Object.entries(PROBLEMS)) {
 
 test('an extension that has been updated is no longer reported', async (t) => {
   const home = await healthyUser(t);
-  const { status } = await call(home, { type: 'status', clientVersion: '0.0.1' });
-  await call(home, { type: 'probe', clientVersion: status.version });
+  const { status } = await fromExtension(home, '0.0.1');
+  await fromExtension(home, status.version);
   assert.deepEqual(findings(await home.doctor()).filter(({ message }) => /extension/.test(message)), []);
 });

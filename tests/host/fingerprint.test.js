@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import test from 'node:test';
-import { DirectAccess } from '../support/direct-access.js';
+import { DirectAccess, TPM_RC } from '../support/direct-access.js';
 import { NEW_PIN, WRONG_PIN, newUser, openClientHost, readyUser } from '../support/fixture.js';
 import { Fprintd } from '../support/fprintd.js';
 import { PIN } from '../support/home.js';
@@ -93,6 +93,23 @@ test('three mismatches lead to the PIN', async (t) => {
   }
   await assertReleased(user.reader);
   await finishWithPin(user, ceremony, last);
+});
+
+test('starting another ceremony gives a wrong finger no more tries', async (t) => {
+  const user = await start(t);
+  for (let count = 0; count < 3; count++) {
+    const ceremony = user.begin();
+    await ceremony.until(listening);
+    await user.reader.touch('another-finger');
+    user.host.answer(await ceremony.until((prompt) => prompt.problem), { action: 'cancel' });
+    await ceremony.reply();
+  }
+  const refused = user.begin();
+  await finishWithPin(user, refused, await refused.until(() => true));
+  const renewed = user.begin();
+  await renewed.until(listening);
+  await user.reader.touch();
+  await renewed.verified();
 });
 
 test('a busy reader leads to the PIN', async (t) => {
@@ -209,22 +226,22 @@ test('switching off, changing the PIN and resetting each discard the ticket', as
 
 test("a ticket's holder can sign until the next boot, but can neither persist it nor change its password", async (t) => {
   const { home, passkey } = await start(t, { log: true });
-  const ticket = JSON.parse(fs.readFileSync(home.ticketPath, 'utf8'));
+  const { ticket } = JSON.parse(fs.readFileSync(home.ticketPath, 'utf8'));
   assert.equal(home.tpm.commands().some(({ request }) => request.includes(Buffer.from(ticket.auth).subarray(0, 12))), false);
   const direct = await DirectAccess.open(home, passkey);
   const secret = direct.writeTicket(ticket);
   assert.ok((await direct.sign('message', await direct.session('ticket', secret))).signature);
 
-  assert.match((await direct.attempt('evictcontrol', '-c', 'ticket.ctx', '0x81000042')).stderr, /0x0*282\b/);
+  assert.match((await direct.attempt('evictcontrol', '-c', 'ticket.ctx', '0x81000042')).stderr, TPM_RC.ATTRIBUTES);
   const change = (how) => direct.attempt('changeauth', '-c', 'ticket.ctx', '-C', 'parent.ctx', '-p', how, '-r', 'new.priv', 'mine');
-  assert.match((await change(secret)).stderr, /0x0*12f\b/i);
+  assert.match((await change(secret)).stderr, TPM_RC.AUTH_TYPE);
   for (const object of ['ticket', 'admin']) {
     const session = await direct.session(object, secret);
     await home.tpm.tool('policycommandcode', '-S', 'session.ctx', 'TPM2_CC_ObjectChangeAuth');
-    assert.match((await change(session)).stderr, /0x0*99d\b/i);
+    assert.match((await change(session)).stderr, TPM_RC.POLICY_FAIL);
   }
   await home.tpm.reboot('hibernate');
-  assert.match((await direct.attempt('readpublic', '-c', 'ticket.ctx')).stderr, /integrity check failed/);
+  assert.match((await direct.attempt('readpublic', '-c', 'ticket.ctx')).stderr, TPM_RC.INTEGRITY);
 });
 
 test('with no runtime directory, no ticket is kept on disk', async (t) => {

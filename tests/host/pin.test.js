@@ -47,9 +47,9 @@ test('three wrong PINs end a ceremony with nothing made or signed', async (t) =>
   assert.equal((await home.list()).length, 1);
 });
 
-test('an empty PIN costs no try', async (t) => {
+test('what cannot be a PIN costs no try', async (t) => {
   const home = await readyUser(t);
-  home.pinentry.script('', PIN);
+  home.pinentry.script('', '12345', PIN);
   await register(home);
   assert.equal(await home.tpm.lockoutCounter(), 0);
 });

@@ -24,6 +24,7 @@ export const COMMANDS = {
   ReadPublic: 0x173,
   StartAuthSession: 0x176,
   GetCapability: 0x17a,
+  PolicyRestart: 0x180,
   CreateLoaded: 0x191,
 };
 

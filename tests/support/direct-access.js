@@ -6,6 +6,15 @@ import { bytes } from './relying-party.js';
 
 const PARENT_ATTRIBUTES = 'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt';
 
+/** The chip's refusals, as tpm2-tools prints them. */
+export const TPM_RC = {
+  ATTRIBUTES: /\(0x282\)/,
+  AUTH_TYPE: /\(0x124\)/,
+  AUTH_UNAVAILABLE: /\(0x12F\)/,
+  INTEGRITY: /\(0x1DF\)/,
+  POLICY_FAIL: /\(0x99D\)/,
+};
+
 export const sha256 = (...parts) => createHash('sha256').update(Buffer.concat(parts.map((part) => Buffer.from(part)))).digest();
 
 /** The authValue of the `gate` or `admin` object for a PIN. */
