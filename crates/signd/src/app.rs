@@ -22,6 +22,7 @@ pub struct App {
     pub secret: Secret,
     pub mailer: Mailer,
     pub metrics: Metrics,
+    pub pages: signd_pages::Pages,
 }
 
 impl App {
@@ -41,6 +42,7 @@ impl App {
         let db = Db::open(&config).await?;
         let secret = Secret::load(&config, &db).await?;
         let origin = url.origin().ascii_serialization();
-        Ok(Self { config, origin, host, db, secret, mailer, metrics: Metrics::default() })
+        let pages = signd_pages::Pages::new(signd_pages::Turnstile::Off)?;
+        Ok(Self { pages, config, origin, host, db, secret, mailer, metrics: Metrics::default() })
     }
 }

@@ -20,7 +20,10 @@ pub enum Turnstile<'a> {
     /// In a sandboxed frame, which has no origin.
     Sandboxed,
     /// In a frame from `frame`, a second origin that leads to this service, whose pages are on `pages`.
-    OtherOrigin { frame: &'a str, pages: &'a str },
+    OtherOrigin {
+        frame: &'a str,
+        pages: &'a str,
+    },
 }
 
 impl Pages {
@@ -56,6 +59,11 @@ impl Pages {
         }
         Some(response)
     }
+}
+
+/// Every path that [`Pages::respond`] may answer.
+pub fn paths() -> impl Iterator<Item = &'static str> {
+    FILES.iter().map(|file| file.path).chain([FRAME_ORIGIN_PATH])
 }
 
 struct File {

@@ -1,0 +1,186 @@
+// The signing page.
+import { sha256Hex } from '../bytes.js';
+import { loadType } from '../sign/browser-type.js';
+import { Ceremony } from '../sign/ceremony.js';
+import { call, Envelope } from '../sign/envelope.js';
+import { hasPasskeys } from '../sign/passkey.js';
+import { planSignature } from '../sign/plan.js';
+import { solveChallenge } from '../sign/turnstile.js';
+import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
+import { acceptFiles, readDocument } from '../ui/file-drop.js';
+import { showPdf } from '../ui/viewer.js';
+
+const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
+const say = (/** @type {string} */ id, /** @type {string} */ text) => void (byId(id).textContent = text);
+
+/** The envelope that an assistant's link names. It is for one document, and is used once. */
+let invitation = readInvitation();
+/** @type {{document: import('../sign/ceremony.js').OpenDocument, consent: import('../sign/ceremony.js').Consent, envelope?: Envelope}} */
+let open;
+/** @type {Ceremony} */
+let ceremony;
+/** @type {{close: () => void} | undefined} */
+let viewer;
+let isBusy = false;
+let wouldLoseWork = false;
+
+acceptFiles(input('file'), (file) => work({ progress: 'opening', problem: 'refusal' }, 'Opening the document…', () => openFile(file)));
+onSubmit('details', 'Contacting the service…', begin);
+onSubmit('by-code', 'Signing…', () => ceremony.consentWithCode(typedCode()).then(seal));
+onSubmit('by-passkey', 'Waiting for your passkey…', () => ceremony.consentWithPasskey().then(seal));
+onSubmit('sealing', 'Signing…', seal);
+onClick('use-code', 'Sending a code…', sendCode);
+onClick('resend', 'Sending a code…', () => sendCode().then(() => say('news', 'A new code is on its way.')));
+onClick('enrol', 'Waiting for your passkey…', enrol);
+for (const button of document.querySelectorAll('.back')) button.addEventListener('click', () => step('', async () => showView('details')));
+byId('restart').addEventListener('click', restart);
+byId('download').addEventListener('click', () => (wouldLoseWork = false));
+addEventListener('beforeunload', (event) => wouldLoseWork && event.preventDefault());
+
+/** @param {File} file */
+async function openFile(file) {
+  const bytes = await readDocument(file);
+  const plan = planSignature(bytes);
+  const sha256 = await sha256Hex(bytes);
+  if (invitation && invitation.hash !== sha256) throw new Error('this is not the document that your link is for. Choose that one, or use “Sign” above to start afresh');
+  const consent = await call('/api/consent');
+  await show(bytes, file.name);
+  open = { document: { plan, name: file.name, sha256, viewedAt: new Date() }, consent };
+
+  say('consent-text', consent.text);
+  say('placement', plan.notice);
+  for (const id of ['news', 'problem']) say(id, '');
+  input('consent').checked = false;
+  showView('details');
+  showView('work');
+}
+
+/** @param {Uint8Array} bytes @param {string} name */
+async function show(bytes, name) {
+  viewer?.close();
+  const { pageCount } = (viewer = await showPdf(byId('viewer'), bytes));
+  say('file-name', name);
+  say('file-facts', `${pageCount} ${pageCount === 1 ? 'page' : 'pages'} · ${Math.ceil(bytes.length / 1000).toLocaleString('en')} kB · only on this device`);
+}
+
+async function begin() {
+  const signer = { name: typedName(), email: input('email').value.trim() };
+  open.envelope ??= await Envelope.open(open.document.sha256, invitation?.envelope);
+  ceremony = new Ceremony(open.envelope, open.document, open.consent, signer);
+  for (const node of document.querySelectorAll('.address')) node.textContent = signer.email;
+  if (hasPasskeys() && (await ceremony.hasPasskey())) showView('by-passkey');
+  else await sendCode();
+}
+
+async function sendCode() {
+  const { turnstile_site_key: siteKey } = open.consent;
+  const frame = byId('challenge');
+  frame.hidden = !siteKey;
+  await ceremony.sendCode(siteKey ? await solveChallenge(frame, siteKey).finally(() => (frame.hidden = true)) : undefined);
+  input('code').value = '';
+  showView('by-code');
+}
+
+async function seal() {
+  wouldLoseWork = true;
+  say('progress', 'Signing…');
+  byId('retry').hidden = true;
+  showView('sealing');
+  const { signed, certificate } = await loadType().then((type) => ceremony.finish(type)).finally(() => (byId('retry').hidden = false));
+
+  const stem = open.document.name.replace(/\.pdf$/i, '');
+  offerPdf(byId('download', HTMLAnchorElement), signed, `${stem}-signed.pdf`);
+  if (certificate) offerPdf(byId('download-certificate', HTMLAnchorElement), certificate, `${stem}-certificate.pdf`);
+  byId('download-certificate').hidden = !certificate;
+  byId('enrolment').hidden = ceremony.usedPasskey || !hasPasskeys();
+  invitation = undefined;
+  byId('invitation').hidden = true;
+  history.replaceState(null, '', '/');
+  showView('done');
+  await show(signed, `${stem}-signed.pdf`);
+  if (!certificate) byId('viewer').scrollTop += (byId('viewer').querySelector('.sheet:last-of-type')?.getBoundingClientRect().top ?? 0) - byId('viewer').getBoundingClientRect().top - 12;
+}
+
+async function enrol() {
+  await ceremony.enrolPasskey();
+  byId('enrolment').hidden = true;
+  say('news', 'Your passkey is ready. Next time it signs without a code.');
+}
+
+function restart() {
+  if (isBusy || (wouldLoseWork && !confirm('You have not downloaded the signed PDF. Discard it?'))) return;
+  wouldLoseWork = false;
+  viewer?.close();
+  viewer = undefined;
+  showView('start');
+}
+
+/** The service applies these rules too, but only after a code has been sent and typed. */
+function typedName() {
+  const name = input('name').value.trim();
+  if (!/[\p{L}\p{N}]/u.test(name)) throw new Error('type your name as it should appear on the document');
+  if ([...name].length > 64) throw new Error('a certificate holds a name of up to 64 characters. Shorten yours');
+  if (/[\p{Cc}\u2028-\u202e\u2066-\u2069\ufeff\ufff9-\uffff]/u.test(name)) throw new Error('the name holds an invisible control character. Type it instead of pasting it');
+  return name;
+}
+
+function typedCode() {
+  const code = input('code').value.normalize('NFKC').replace(/[\s\p{Cf}-]/gu, '');
+  if (!/^\d{6}$/.test(code)) throw new Error('the code has six digits. Copy it from the mail');
+  return code;
+}
+
+function readInvitation() {
+  const [envelope, hash] = ['envelope', 'hash'].map((name) => new URLSearchParams(location.search).get(name));
+  if (envelope === null) return undefined;
+  if (!/^env_[0-9a-f]{32}$/.test(envelope) || !/^[0-9a-f]{64}$/.test(hash ?? '')) {
+    say('refusal', 'This link is incomplete. Ask for it again, or choose a PDF to sign without it.');
+    return undefined;
+  }
+  byId('invitation').hidden = false;
+  say('invitation', `Your link is for one document, whose SHA-256 begins ${hash?.slice(0, 12)}. Choose that file.`);
+  return { envelope, hash };
+}
+
+/** @param {string} id @param {string} doing @param {() => Promise<unknown>} task */
+function onSubmit(id, doing, task) {
+  byId(id).addEventListener('submit', (event) => {
+    event.preventDefault();
+    step(doing, task);
+  });
+}
+
+/** @param {string} id @param {string} doing @param {() => Promise<unknown>} task */
+function onClick(id, doing, task) {
+  byId(id).addEventListener('click', () => step(doing, task));
+}
+
+/** @param {string} doing @param {() => Promise<unknown>} task */
+async function step(doing, task) {
+  say('news', '');
+  await work({ progress: 'progress', problem: 'problem' }, doing, task);
+}
+
+/**
+ * Runs one task at a time. Controls stay enabled meanwhile, since a disabled one loses the keyboard's focus.
+ * @param {{progress: string, problem: string}} places
+ * @param {string} doing
+ * @param {() => Promise<unknown>} task
+ */
+async function work({ progress, problem }, doing, task) {
+  if (isBusy) return;
+  isBusy = true;
+  document.body.classList.add('busy');
+  say(problem, '');
+  say(progress, doing);
+  try {
+    await task();
+  } catch (error) {
+    say(problem, sentence(error));
+    byId(problem).scrollIntoView({ block: 'nearest' });
+  } finally {
+    say(progress, '');
+    document.body.classList.remove('busy');
+    isBusy = false;
+  }
+}

@@ -1,0 +1,97 @@
+// FreeSign's evidence record: who agreed to sign which document, and how they proved who they are.
+import { decodeCBOR } from '@levischuck/tiny-cbor';
+import { canonicalJson, concat, equalBytes, fromBase64, fromUtf8, sha256, sha256Hex, toBase64Url, toHex, utf8 } from '../bytes.js';
+import { Pdf } from '../pdf/document.js';
+import { isCount } from '../pdf/objects.js';
+import { pointOfJwk, verifyP256 } from './algorithms.js';
+import { changesBetween } from './changes.js';
+import { causeOf, demand, Invalid, parsed } from './finding.js';
+
+/** @typedef {import('../bytes.js').Bytes} Bytes */
+/** @typedef {Record<'credential_id' | 'cose_public_key' | 'authenticator_data' | 'client_data_json' | 'signature', string>} Assertion */
+/**
+ * @typedef {object} Evidence
+ * @property {string} schema
+ * @property {string} envelope_id
+ * @property {string} document_sha256
+ * @property {string} signer_name
+ * @property {string} payload_hash
+ * @property {string} signature_base64url
+ * @property {{x: string, y: string}} public_key_jwk
+ * @property {Record<string, any>} canonical_payload
+ * @property {Assertion} [webauthn_assertion]
+ * @property {string} [otp_challenge_id]
+ * @property {string} [identity_method]
+ * @property {string} [consent_version]
+ * @property {string} [created_at]
+ * @property {string} [origin]
+ * @property {string} [rp_id]
+ * @property {string} [seal_variant]
+ */
+
+const SCHEMAS = ['free-sign.com/evidence/v1', 'free-sign.com/evidence/v2'];
+const REPEATED = ['envelope_id', 'document_sha256', 'signer_name', 'consent_version', 'consent_text_sha256', 'otp_challenge_id', 'otp_verified_at'];
+const [PRESENT, VERIFIED, ATTESTED] = [0x01, 0x04, 0x40];
+
+/**
+ * Throws `Invalid` unless the record is whole, and is about the holder of the certificate.
+ * @param {Bytes} json
+ * @param {string} holder
+ */
+export async function checkEvidence(json, holder) {
+  const { record, payload, signature, key } = parsed('it', () => {
+    /** @type {Evidence} */
+    const record = JSON.parse(fromUtf8(json));
+    demand(SCHEMAS.includes(record.schema), 'its schema is not known');
+    demand(/^env_[0-9a-f]{32}$/.test(record.envelope_id) && /^[0-9a-f]{64}$/.test(record.document_sha256), 'it names no document');
+    for (const name of REPEATED) {
+      const [stated, signed] = [/** @type {Record<string, any>} */ (record), record.canonical_payload].map((side) => side[name]?.trim());
+      demand(stated === signed, `its ${name} is not the one that the signer signed`);
+    }
+    demand(record.seal_variant === 'freesign_verified_seal' || record.signer_name.trim() === holder.trim(), 'it names another person than the certificate does');
+    return { record, payload: canonicalJson(record.canonical_payload), signature: fromBase64(record.signature_base64url), key: pointOfJwk(record.public_key_jwk) };
+  });
+  const hash = await sha256(payload);
+  demand(toHex(hash) === record.payload_hash && verifyP256(key, payload, signature), 'its statement is not the one that the signer signed');
+
+  const { webauthn_assertion: assertion, otp_challenge_id: code, canonical_payload: { webauthn } } = record;
+  const byCode = code && !assertion && !webauthn && record.identity_method !== 'passkey';
+  demand(byCode || (assertion && webauthn && !code), 'it does not hold exactly one proof of identity');
+  if (assertion) await checkAssertion(record, assertion, hash);
+  return record;
+}
+
+/**
+ * Throws `Invalid` unless `revision` is the document that the signer agreed to, with only pages and signatures after it.
+ * @param {Evidence} record
+ * @param {Pdf} revision
+ */
+export async function checkOriginal(record, revision) {
+  const size = record.canonical_payload.document_size;
+  demand(isCount(size) && size < revision.bytes.length, 'it does not say which part of this file the signer agreed to');
+  const original = revision.bytes.subarray(0, size);
+  demand((await sha256Hex(original)) === record.document_sha256, 'it is about another document');
+  try {
+    return changesBetween(new Pdf(original), revision, { addedPages: true });
+  } catch (error) {
+    throw new Invalid(`between the signer's consent and the signature, ${causeOf(error)}`);
+  }
+}
+
+/** WebAuthn Level 3, 7.2. @param {Evidence} record @param {Assertion} assertion @param {Bytes} challenge */
+async function checkAssertion(record, assertion, challenge) {
+  const { clientJson, client, data, signature, key } = parsed("its passkey's answer", () => {
+    const clientJson = fromBase64(assertion.client_data_json);
+    const cose = /** @type {Map<number, any>} */ (decodeCBOR(fromBase64(assertion.cose_public_key)));
+    demand(cose.get(1) === 2 && cose.get(3) === -7 && cose.get(-1) === 1, 'its passkey is not an ES256 one');
+    const key = concat(Uint8Array.of(4), cose.get(-2), cose.get(-3));
+    return { clientJson, client: { ...JSON.parse(fromUtf8(clientJson)) }, data: fromBase64(assertion.authenticator_data), signature: fromBase64(assertion.signature), key };
+  });
+  const named = record.canonical_payload.webauthn.credential_id;
+  demand(named === undefined || named === assertion.credential_id, 'its passkey is not the one that the signer named');
+  demand(client.type === 'webauthn.get' && client.challenge === toBase64Url(challenge), 'its passkey answered another request');
+  const isForSite = client.origin === (record.origin ?? 'https://free-sign.com') && client.crossOrigin !== true;
+  demand(isForSite && equalBytes(data.subarray(0, 32), await sha256(utf8(record.rp_id ?? 'free-sign.com'))), 'its passkey was used on another site');
+  demand(data.length >= 37 && (data[32] & (PRESENT | VERIFIED | ATTESTED)) === (PRESENT | VERIFIED), 'its passkey did not verify the person');
+  demand(verifyP256(key, concat(data, await sha256(clientJson)), signature, 'der'), "its passkey's signature is wrong");
+}
