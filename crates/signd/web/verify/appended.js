@@ -1,7 +1,7 @@
 // Checks that the bytes after a revision can be read in one way only. A viewer that meets a fault rebuilds the
 // cross-reference by scanning the file, and must then find the same objects as we do.
 import { toLatin1 } from '../bytes.js';
-import { nameOf, Ref, Stream } from '../pdf/objects.js';
+import { isCount, nameOf, Ref, sameRef, Stream } from '../pdf/objects.js';
 import { findAll, isSpace, Parser } from '../pdf/parser.js';
 
 /** @typedef {import('../pdf/document.js').Pdf} Pdf */
@@ -25,6 +25,10 @@ export function checkAppended(before, after) {
   const isContinuation = before.sections.every((section, index) => after.sections[added.length + index]?.offset === section.offset);
   if (!isContinuation || added.some((section) => section.offset < start)) throw new Changed('a later revision replaces the list of objects');
   if (added.some((section) => section.isAmbiguous)) throw ambiguity();
+  if (!added.every(({ trailer }) => sameRef(trailer.get('Root'), before.root))) throw new Changed("the document's catalogue was replaced");
+  // Some viewers ignore the objects whose numbers are not below the size.
+  const [oldSize, size] = [before, after].map(({ trailer }) => trailer.get('Size'));
+  if (!isCount(size) || size < Number(oldSize)) throw new Changed('a later revision shortens the list of objects');
 
   const tables = added.filter((section) => section.isTable).length;
   const trailers = [...findAll(after.bytes, 'trailer', start)].filter((at) => new Parser(after.bytes, at + 'trailer'.length).word() === '');

@@ -33,7 +33,6 @@ export function changesBetween(before, after, { addedPages = false } = {}) {
   const signatureNodes = oldFields.filter((field) => field.type === 'Sig').flatMap((field) => [field, ...field.widgets]);
   for (const { ref } of [{ ref: before.root }, ...oldTree.pages, ...oldTree.branches, ...signatureNodes]) compare.ruled.add(ref.number);
 
-  if (!sameRef(before.root, after.root)) throw new Changed("the document's catalogue was replaced");
   compare.same(before.trailer.get('Encrypt'), after.trailer.get('Encrypt'), 'its encryption was changed');
   if (before.encryption) compare.same(before.array(before.trailer.get('ID'))[0], after.array(after.trailer.get('ID'))[0], 'its encryption was changed');
 
