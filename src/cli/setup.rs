@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::error::Error;
 use crate::install::browsers::{BROWSERS, manifest_in_profile};
 use crate::install::extension::{self, Target};
-use crate::install::{TARGETS, extension_dir, health_desktop, manifest};
+use crate::install::{TARGETS, extension_dir, health_desktop, manifest, profiles};
 use crate::prompt::{self, Dialog};
 use crate::unlock;
 
@@ -52,7 +52,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
 fn connect_browsers(context: &Context, args: &Args) -> Result<()> {
     let paths = &context.paths;
     let places: Vec<_> = match &args.profile {
-        Some(dir) => vec![("the Chromium profile", Target::Chromium, manifest_in_profile(dir))],
+        Some(dir) => {
+            profiles::record(paths, dir).map_err(|error| cannot("write", &profiles::file(paths), &error))?;
+            vec![("the Chromium profile", Target::Chromium, manifest_in_profile(dir))]
+        }
         None if args.no_browsers => return Ok(()),
         None => {
             for check in health_desktop::sandboxed(paths) {

@@ -6,13 +6,16 @@ use anyhow::Result;
 
 use super::{cannot, say};
 use crate::context::Context;
-use crate::install::browsers::BROWSERS;
-use crate::install::{TARGETS, extension_dir};
+use crate::install::browsers::{BROWSERS, manifest_in_profile};
+use crate::install::{TARGETS, extension_dir, profiles};
 use crate::{files, unlock};
 
 pub fn run(context: &Context) -> Result<()> {
     let paths = &context.paths;
-    for path in BROWSERS.iter().map(|browser| browser.user_manifest(paths)) {
+    let in_profiles = profiles::recorded(paths).into_iter().map(|dir| manifest_in_profile(&dir));
+    for path in
+        BROWSERS.iter().map(|browser| browser.user_manifest(paths)).chain(in_profiles).chain([profiles::file(paths)])
+    {
         if files::remove(&path).map_err(|error| cannot("remove", &path, &error))? {
             say(format_args!("Removed {}", path.display()))?;
         }

@@ -38,6 +38,7 @@ pub static BROWSERS: [Browser; 8] = [
         ..chromium_kind("Edge", &["microsoft-edge", "microsoft-edge-stable"], "microsoft-edge", "com.microsoft.Edge")
     },
     Browser {
+        system_dirs: &["/etc/opt/vivaldi/native-messaging-hosts", CHROME_SYSTEM],
         snap: Some("vivaldi"),
         ..chromium_kind("Vivaldi", &["vivaldi", "vivaldi-stable"], "vivaldi", "com.vivaldi.Vivaldi")
     },

@@ -1,11 +1,11 @@
 //! Checks of what surrounds the host: pinentry, the browsers and the extension.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::browsers::{BROWSERS, Browser, find_program};
+use super::browsers::{BROWSERS, find_program, manifest_in_profile};
 use super::extension::Target;
 use super::health::Check;
-use super::{TARGETS, extension_dir, manifest, seen, target_name};
+use super::{TARGETS, extension_dir, manifest, profiles, seen, target_name};
 use crate::context::{Context, Paths};
 use crate::prompt::Pinentry;
 use crate::{VERSION, text};
@@ -22,7 +22,12 @@ pub fn checks(context: &Context, host: &Path) -> Vec<Check> {
              `tpmfido setup`",
         ));
     }
-    checks.extend(installed.iter().map(|browser| host_manifest(browser, paths, host)));
+    checks.extend(installed.iter().map(|it| host_manifest(it.name, it.target, it.active_manifest(paths), host, "")));
+    for dir in profiles::recorded(paths).iter().filter(|dir| dir.is_dir()) {
+        let (name, flag) = (format!("the profile {}", dir.display()), format!(" --profile {dir:?}"));
+        let path = Some(manifest_in_profile(dir)).filter(|path| path.exists());
+        checks.push(host_manifest(&name, Target::Chromium, path, host, &flag));
+    }
     checks.extend(sandboxed(paths));
     checks.extend(TARGETS.into_iter().filter_map(|target| extension(paths, target)));
     checks
@@ -59,17 +64,17 @@ fn pinentry(context: &Context) -> Check {
     }
 }
 
-fn host_manifest(browser: &Browser, paths: &Paths, host: &Path) -> Check {
-    let name = browser.name;
-    let Some(path) = browser.active_manifest(paths) else {
-        return Check::warning("manifest", format!("{name} has no host manifest\n  help: run `tpmfido setup`"));
+/// `flag` is what `setup` needs to reach this browser.
+fn host_manifest(name: &str, target: Target, path: Option<PathBuf>, host: &Path, flag: &str) -> Check {
+    let Some(path) = path else {
+        return Check::warning("manifest", format!("{name} has no host manifest\n  help: run `tpmfido setup{flag}`"));
     };
-    match manifest::flaw(&path, browser.target, host) {
+    match manifest::flaw(&path, target, host) {
         None => Check::ok("manifest", format!("{name} has the host manifest")),
         Some(flaw) => Check::error(
             "manifest",
             format!(
-                "the host manifest of {name}, {}, is stale: it {flaw}\n  help: run `tpmfido setup`",
+                "the host manifest of {name}, {}, is stale: it {flaw}\n  help: run `tpmfido setup{flag}`",
                 path.display()
             ),
         ),

@@ -5,6 +5,7 @@ pub mod extension;
 pub mod health;
 pub mod health_desktop;
 pub mod manifest;
+pub mod profiles;
 pub mod seen;
 
 use std::path::PathBuf;
