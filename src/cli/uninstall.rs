@@ -24,6 +24,8 @@ pub fn run(context: &Context) -> Result<()> {
         fs::remove_dir_all(dir).map_err(|error| cannot("remove", dir, &error))?;
         say(format_args!("Removed {}", dir.display()))?;
     }
+    // It stays if the person keeps something else in it.
+    let _ = fs::remove_dir(paths.data.join("extension"));
     unlock::discard_ticket(context)?;
 
     if BROWSERS.iter().any(|browser| browser.active_manifest(paths).is_some()) {
