@@ -14,6 +14,8 @@ use crate::cli::documents::unreadable;
 
 /// More would only wait for the key.
 const MAX_THREADS: usize = 4;
+/// In a row. Each may have cost a time-out.
+const MAX_MISSED_TIMESTAMPS: usize = 3;
 
 pub struct Batch<'a> {
     pub key: &'a SigningKey,
@@ -22,15 +24,26 @@ pub struct Batch<'a> {
 }
 
 impl Batch<'_> {
-    /// Goes on past a bad file. Returns the error that stopped it, if the key is lost.
+    /// Goes on past a bad file. Returns the error that stopped it, if the key or the timestamp authority is lost.
     pub fn run(&self, jobs: &[Job], progress: &Progress) -> Option<Error> {
         let (next, stopped_by) = (AtomicUsize::new(0), OnceLock::new());
+        let missed_timestamps = AtomicUsize::new(0);
         let work = || {
             while let (Some(job), None) = (jobs.get(next.fetch_add(1, Ordering::Relaxed)), stopped_by.get()) {
                 match self.sign(job) {
-                    Ok(notices) => progress.signed(job, &notices),
-                    Err(error) if error.stops_batch() => drop(stopped_by.set(error)),
-                    Err(error) => progress.failed(job.input, error),
+                    Ok(notices) => {
+                        missed_timestamps.store(0, Ordering::Relaxed);
+                        progress.signed(job, &notices);
+                    }
+                    Err(error) => {
+                        let authority_is_down = matches!(error, Error::Timestamp(_))
+                            && missed_timestamps.fetch_add(1, Ordering::Relaxed) >= MAX_MISSED_TIMESTAMPS;
+                        if error.stops_batch() || authority_is_down {
+                            let _ = stopped_by.set(error);
+                        } else {
+                            progress.failed(job.input, error);
+                        }
+                    }
                 }
             }
         };

@@ -42,8 +42,15 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
     }
     let mut update = Update::new(&document)?;
     let mut edit = Edit { signature: update.reserve(), update, time, pages: &pages };
+    // Older poppler obeys this by drawing signature fields blank. Switching it off could blank the form's values, so
+    // the label is repeated as a stamp, unless that would break earlier signatures.
+    let is_redrawn = document.value(&document.dict(&catalog, "AcroForm")?, "NeedAppearances")? == Object::Bool(true);
+    let as_stamp_too = is_redrawn && matches!(target, Target::New(_)) && !fields.iter().any(Field::is_signed);
+    if is_redrawn && !as_stamp_too && options.label.is_some() {
+        notices.push("the form asks viewers to redraw its fields, so some will not show the label".into());
+    }
     let new_field = match target {
-        Target::New(label) => Some(edit.add_field(&fields, label)?),
+        Target::New(label) => Some(edit.add_field(&fields, label, as_stamp_too)?),
         Target::Existing(field) => {
             edit.fill_field(field, options.label, key, &mut notices)?;
             carry_lock(&document, field, catalog_id, &mut signature)?;
@@ -112,7 +119,8 @@ fn choose<'a>(
             Error::refused(format!("the PDF has no signature field \"{name}\" that is open for signing"), help)
         });
     }
-    if restrictions.level.is_none() && may_add {
+    let is_locked = restrictions.locks(&unused_name(fields));
+    if restrictions.level.is_none() && may_add && !is_locked {
         return Ok(Target::New(options.label));
     }
     if let Some(field) = open.first() {
@@ -122,10 +130,18 @@ fn choose<'a>(
     if !may_add {
         return Err(forbidden());
     }
+    if is_locked {
+        return Err(Error::refused("an earlier signature locks all of the PDF's fields, new ones too", ask));
+    }
     if options.label.is_some() {
         notices.push("signed invisibly, since a new visible field would break the PDF's certification".into());
     }
     Ok(Target::New(None))
+}
+
+fn unused_name(fields: &[Field]) -> String {
+    let used: HashSet<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+    (1..).map(|number| format!("Signature{number}")).find(|name| !used.contains(name.as_str())).unwrap_or_default()
 }
 
 /// A field's /Lock takes effect through the signature that fills it.
@@ -154,17 +170,15 @@ struct Edit<'a> {
 
 impl Edit<'_> {
     /// A field that is its own widget, on the first page.
-    fn add_field(&mut self, fields: &[Field], label: Option<&Label>) -> Result<Ref> {
+    fn add_field(&mut self, fields: &[Field], label: Option<&Label>, as_stamp_too: bool) -> Result<Ref> {
         let (document, page) = (self.update.document, self.pages[0]);
         let mut page_dict = document.get(page.id)?.into_dict().unwrap_or_default();
         let mut annotations = document.array(&page_dict, "Annots")?;
-        let used: HashSet<&str> = fields.iter().map(|field| field.name.as_str()).collect();
-        let name = (1..).map(|n| format!("Signature{n}")).find(|name| !used.contains(name.as_str()));
         let mut field = Dict::of([
             ("Type", Object::name("Annot")),
             ("Subtype", Object::name("Widget")),
             ("FT", Object::name("Sig")),
-            ("T", Object::text(&name.unwrap_or_default())),
+            ("T", Object::text(&unused_name(fields))),
             ("V", self.signature.into()),
             ("P", page.id.into()),
             ("F", PRINT_AND_LOCKED.into()),
@@ -182,6 +196,11 @@ impl Edit<'_> {
             let rect = page.place(label.size(), &taken);
             field.set("Rect", rect.to_object());
             field.set("AP", label.appearance(&mut self.update, &page, &rect, self.time));
+            if as_stamp_too {
+                let mut stamp = Dict::of(["Type", "P", "F", "Rect", "AP"].map(|key| (key, field.get(key).clone())));
+                stamp.set("Subtype", Object::name("Stamp"));
+                annotations.push(self.update.add(stamp).into());
+            }
         }
         let id = self.update.add(field);
         // A copy, since pages may share one array.

@@ -47,7 +47,7 @@ pub struct Budget(Cell<usize>);
 
 impl Budget {
     pub fn for_document(tree: &Tree) -> Self {
-        Self(Cell::new((128 << 20) + 64 * tree.text_len()))
+        Self(Cell::new((24 << 20) + 32 * tree.text_len()))
     }
 
     pub fn spend(&self, work: usize) -> Result<(), String> {

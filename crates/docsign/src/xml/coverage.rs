@@ -1,7 +1,7 @@
 //! Looks at what no signature covers. Signature wrapping keeps a signed element intact somewhere, and puts a forged
 //! one where programs look.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::algorithms::{DSIG, EXCLUSIVE, XADES};
 use super::c14n::Selection;
@@ -39,8 +39,10 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
         problems.push(format!("{} is not signed, and could be taken for the signed {}", twin.path(), signed.path()));
     }
 
+    let content = tree.root().subtree().filter(|node| !uncovered(node) && !is_signature_vocabulary(*node));
+    let content_names: HashSet<&str> = content.map(Node::local_name).collect();
     let mut inside = signatures().flat_map(Node::subtree).filter(uncovered);
-    if let Some(stowaway) = inside.find(|node| !is_signature_vocabulary(*node)) {
+    if let Some(stowaway) = inside.find(|node| !belongs_in_signature(*node, &content_names)) {
         problems.push(format!("{} is inside a signature, but is not signed", stowaway.path()));
     }
 
@@ -48,6 +50,16 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
         problems.extend(ids.duplicate().map(reference::duplicate));
     }
     problems
+}
+
+/// Many programs find elements by local name alone, so the right namespace is not enough.
+fn belongs_in_signature(element: Node, content_names: &HashSet<&str>) -> bool {
+    const COMMON: [&str; 6] = ["Signature", "SignatureValue", "KeyInfo", "KeyName", "X509Data", "X509Certificate"];
+    if element.is(DSIG, "Object") {
+        return element.elements().next().is_some() || element.text().trim().is_empty();
+    }
+    let name = element.local_name();
+    is_signature_vocabulary(element) && (!content_names.contains(name) || COMMON.contains(&name))
 }
 
 fn is_signature_vocabulary(element: Node) -> bool {

@@ -109,7 +109,10 @@ impl<'t> Verifier<'t> {
     }
 
     fn describe(&self, signature: Node, selections: &[Selection], report: &mut SignatureReport) -> Result<(), String> {
-        if selections.iter().any(|selection| selection.top.contains(self.tree.root())) {
+        // An instruction beside the root can name a stylesheet, which decides what a reader sees.
+        let has_instructions = self.tree.document().children().any(|node| node.kind() == Kind::Instruction);
+        let whole = if has_instructions { self.tree.document() } else { self.tree.root() };
+        if selections.iter().any(|selection| selection.top.contains(whole)) {
             report.coverage = Coverage::Whole;
             return Ok(());
         }
@@ -170,4 +173,4 @@ const MAX_REFERENCES: usize = 1_000;
 const MAX_CERTIFICATES: usize = 20;
 const MAX_SIGNED_INFO_LEN: usize = 1 << 20;
 /// One public-key operation takes about as long as canonicalizing this many bytes.
-const SIGNATURE_CHECK_WORK: usize = 200_000;
+const SIGNATURE_CHECK_WORK: usize = 50_000;

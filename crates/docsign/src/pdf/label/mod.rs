@@ -1,4 +1,4 @@
-//! The visible signature: the label, the signer's name and the time, in a thin frame that hides nothing.
+//! The visible signature: the label, the signer's name and the time, in a thin frame with no background.
 
 mod embed;
 mod fonts;
@@ -26,7 +26,7 @@ pub struct Label {
     text: String,
     size: (f64, f64),
     fonts: Vec<Subset>,
-    /// Everything but the time.
+    /// The text operators for all but the time.
     drawing: String,
     /// The codes of [`TIME_CHARACTERS`] in the first font.
     time_codes: Vec<u16>,
@@ -76,7 +76,7 @@ impl Label {
 
         let mut glyphs = embed::Glyphs::new(typesetter.fonts());
         let time_codes = TIME_CHARACTERS.chars().map(|character| glyphs.code_of_character(character)).collect();
-        let mut drawing = format!("0.45 G 0.6 w 0.3 0.3 {:.2} {:.2} re S 0 g\nBT\n", size.0 - 0.6, size.1 - 0.6);
+        let mut drawing = String::new();
         let mut top = size.1 - PADDING;
         for line in &lines {
             let left = PADDING + if line.right_to_left { width - line.width } else { 0.0 };
@@ -118,12 +118,13 @@ impl Label {
         let time = time.strftime("%Y-%m-%d %H:%M:%S UTC").to_string();
         let codes = time.chars().filter_map(|character| TIME_CHARACTERS.find(character));
         let codes: Vec<u8> = codes.flat_map(|index| self.time_codes[index].to_be_bytes()).collect();
-        let content = format!(
-            "q {scale:.4} 0 0 {scale:.4} {x:.2} {y:.2} cm\n{}/F0 {DETAIL_SIZE} Tf 1 0 0 1 {PADDING} {:.2} Tm<{}>Tj\nET Q",
-            self.drawing,
-            PADDING + DETAIL_SIZE * (LEADING - 1.0),
-            hex::encode_upper(codes),
-        );
+        let (baseline, codes) = (PADDING + DETAIL_SIZE * (LEADING - 1.0), hex::encode_upper(codes));
+        let text =
+            format!("BT\n{}/F0 {DETAIL_SIZE} Tf 1 0 0 1 {PADDING} {baseline:.2} Tm<{codes}>Tj\nET", self.drawing);
+        let frame = format!("0.45 G 0.6 w 0.3 0.3 {:.2} {:.2} re S", self.size.0 - 0.6, self.size.1 - 0.6);
+        // A white outline keeps the text legible on a dark page, where a white box would hide what is signed.
+        let outline = format!("/Span<</ActualText()>>BDC q 1 G 1.4 w 1 j 1 Tr {text} Q EMC");
+        let content = format!("q {scale:.4} 0 0 {scale:.4} {x:.2} {y:.2} cm {frame}\n{outline}\n0 g {text} Q");
         let form = Dict::of([
             ("Type", Object::name("XObject")),
             ("Subtype", Object::name("Form")),

@@ -51,9 +51,7 @@ impl Change {
             {
                 "the certification allows no new visible field"
             }
-            Self::Signature { field, is_new: false, .. } | Self::FormValue { field, .. }
-                if restrictions.locks(field) =>
-            {
+            Self::Signature { field, .. } | Self::FormValue { field, .. } if restrictions.locks(field) => {
                 "the signature locks that field"
             }
             Self::FormValue { was_filled: true, .. } if restrictions.level.is_none() => "its value was signed",

@@ -184,4 +184,4 @@ fn misplaced(number: u32) -> crate::Error {
 
 const MAX_HOPS: usize = 16;
 const MAX_MEMBERS: u64 = 1_000_000;
-const MAX_CACHED_LEN: usize = 16 << 20;
+const MAX_CACHED_LEN: usize = 32 << 20;

@@ -24,7 +24,7 @@ impl<'a> File<'a> {
     pub fn new(source: &'a Source, end: u64) -> Result<Self> {
         let head = source.read(0..HEADER_WINDOW.min(end))?;
         let base = memmem::find(&head, b"%PDF-").ok_or_else(|| format::mistaken("a PDF", &head))? as u64;
-        Ok(Self { source, base, end, work_left: Cell::new((96 << 20) + 32 * end), saw_repeated_key: Cell::new(false) })
+        Ok(Self { source, base, end, work_left: Cell::new((40 << 20) + 32 * end), saw_repeated_key: Cell::new(false) })
     }
 
     pub fn read(&self, range: Range<u64>) -> Result<Cow<'a, [u8]>> {

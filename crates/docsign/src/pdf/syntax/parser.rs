@@ -54,10 +54,7 @@ impl<'a> Parser<'a> {
 
     pub fn keyword(&mut self, keyword: &str) -> bool {
         self.skip_space();
-        let start = self.position;
-        let found = keyword.bytes().all(|byte| self.eat(byte));
-        self.position = if found { self.position } else { start };
-        found
+        self.eat_all(keyword)
     }
 
     /// White space and comments.
@@ -74,50 +71,46 @@ impl<'a> Parser<'a> {
             return Err("arrays and dictionaries nest more than 100 deep");
         }
         self.values_left = self.values_left.checked_sub(1).ok_or("an object has more than a million values")?;
-        if self.keyword("/") {
-            return Ok(Object::Name(self.name()));
-        }
-        if self.keyword("<<") {
-            return self.dict(depth).map(Object::Dict);
-        }
-        if self.eat(b'[') {
-            let mut items = Vec::new();
-            while !self.keyword("]") {
-                items.push(self.value(depth + 1)?);
-            }
-            items.shrink_to_fit();
-            return Ok(Object::Array(items));
-        }
-        if self.eat(b'(') {
-            return self.literal().map(Object::String).ok_or("a string is not closed");
-        }
-        if self.eat(b'<') {
-            let mut digits = self.take(|byte| byte.is_ascii_hexdigit() || is_space(byte)).to_vec();
-            digits.retain(u8::is_ascii_hexdigit);
-            digits.extend((digits.len() % 2 == 1).then_some(b'0'));
-            let bytes = hex::decode(digits).ok().filter(|_| self.eat(b'>'));
-            return bytes.map(Object::String).ok_or("a hexadecimal string is malformed");
-        }
+        self.skip_space();
         let start = self.position;
-        if let Some(id) = self.id().filter(|_| self.keyword("R")) {
-            return Ok(Object::Ref(id));
+        match self.next().ok_or(MALFORMED)? {
+            b'/' => Ok(Object::Name(self.name())),
+            b'<' if self.eat(b'<') => self.dict(depth).map(Object::Dict),
+            b'<' => self.hexadecimal().map(Object::String).ok_or("a hexadecimal string is malformed"),
+            b'(' => self.literal().map(Object::String).ok_or("a string is not closed"),
+            b'[' => self.array(depth).map(Object::Array),
+            b'n' if self.eat_all("ull") => Ok(Object::Null),
+            b't' if self.eat_all("rue") => Ok(Object::Bool(true)),
+            b'f' if self.eat_all("alse") => Ok(Object::Bool(false)),
+            b'0'..=b'9' | b'+' | b'-' | b'.' => Ok(self.number_or_reference(start)),
+            _ => Err(MALFORMED),
         }
-        self.position = start;
-        self.word()
     }
 
-    fn word(&mut self) -> Parsed<Object> {
-        for (word, object) in [("null", Object::Null), ("true", Object::Bool(true)), ("false", Object::Bool(false))] {
-            if self.keyword(word) {
-                return Ok(object);
-            }
+    fn number_or_reference(&mut self, start: usize) -> Object {
+        self.position = start;
+        if let Some(id) = self.id().filter(|_| self.keyword("R")) {
+            return Object::Ref(id);
         }
-        let number = String::from_utf8_lossy(self.take(|byte| byte.is_ascii_digit() || b"+-.".contains(&byte)));
-        match number.parse() {
-            Ok(integer) => Ok(Object::Integer(integer)),
-            Err(_) if number.is_empty() => Err("a value is missing or malformed"),
-            Err(_) => Ok(Object::Real(number.into())),
+        self.position = start;
+        let number = String::from_utf8_lossy(self.take(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.')));
+        number.parse().map_or_else(|_| Object::Real(number.into()), Object::Integer)
+    }
+
+    fn array(&mut self, depth: usize) -> Parsed<Vec<Object>> {
+        let mut items = Vec::new();
+        while !self.keyword("]") {
+            items.push(self.value(depth + 1)?);
         }
+        items.shrink_to_fit();
+        Ok(items)
+    }
+
+    fn hexadecimal(&mut self) -> Option<Vec<u8>> {
+        let mut digits = self.take(|byte| byte.is_ascii_hexdigit() || is_space(byte)).to_vec();
+        digits.retain(u8::is_ascii_hexdigit);
+        digits.extend((digits.len() % 2 == 1).then_some(b'0'));
+        hex::decode(digits).ok().filter(|_| self.eat(b'>'))
     }
 
     fn id(&mut self) -> Option<Ref> {
@@ -154,6 +147,7 @@ impl<'a> Parser<'a> {
         let mut bytes = Vec::new();
         let mut open = 0usize;
         loop {
+            bytes.extend_from_slice(self.take(|byte| !matches!(byte, b'(' | b')' | b'\\' | b'\r')));
             match self.next()? {
                 b')' if open == 0 => return Some(bytes),
                 b'\\' => bytes.extend(self.escape()?),
@@ -208,11 +202,19 @@ impl<'a> Parser<'a> {
         self.peek() == Some(byte) && self.next().is_some()
     }
 
+    fn eat_all(&mut self, text: &str) -> bool {
+        let start = self.position;
+        let found = text.bytes().all(|byte| self.eat(byte));
+        self.position = if found { self.position } else { start };
+        found
+    }
+
     fn take(&mut self, wanted: impl Fn(u8) -> bool) -> &'a [u8] {
         let start = self.position;
-        while self.peek().is_some_and(&wanted) {
+        while self.position < self.bytes.len() && wanted(self.bytes[self.position]) {
             self.position += 1;
         }
+        self.ran_out |= self.position == self.bytes.len();
         &self.bytes[start..self.position]
     }
 }
@@ -225,6 +227,7 @@ pub fn is_regular(byte: u8) -> bool {
     !is_space(byte) && !matches!(byte, b'(' | b')' | b'<' | b'>' | b'[' | b']' | b'{' | b'}' | b'/' | b'%')
 }
 
+const MALFORMED: &str = "a value is missing or malformed";
 const MAX_DEPTH: usize = 100;
 const MAX_VALUES: usize = 1_000_000;
 

@@ -67,7 +67,7 @@ impl<'t> Builder<'t> {
             Token::Comment { text, .. } => self.add(Kind::Comment, whole, 0..0, span(text)),
             Token::Cdata { text, .. } => self.add(Kind::Cdata, whole, 0..0, span(text)),
             Token::Text { text } => {
-                self.check_references(text.as_str())?;
+                self.check_references(text)?;
                 self.add(Kind::Text, whole, 0..0, span(text))
             }
             Token::ElementStart { .. } => {
@@ -79,7 +79,7 @@ impl<'t> Builder<'t> {
                 Ok(())
             }
             Token::Attribute { local, value, .. } => {
-                self.check_references(value.as_str())?;
+                self.check_references(value)?;
                 let name = whole.start..local.end() as u32;
                 self.tree.attributes.push(AttributeData { name, value: span(value), namespace: 0 });
                 self.current().attributes.end += 1;
@@ -183,11 +183,13 @@ impl<'t> Builder<'t> {
         self.open.pop();
     }
 
-    fn check_references(&self, raw: &str) -> Result<()> {
-        match raw.split('&').skip(1).all(|rest| reference(rest).is_some()) {
-            true => Ok(()),
-            false => Err(self.error("an & starts neither a character reference nor one of XML's five entities")),
-        }
+    fn check_references(&mut self, raw: StrSpan) -> Result<()> {
+        let raw_text = raw.as_str();
+        let Some((at, _)) = raw_text.match_indices('&').find(|(at, _)| reference(&raw_text[at + 1..]).is_none()) else {
+            return Ok(());
+        };
+        self.position = raw.start() + at;
+        Err(self.error("an & starts neither a character reference nor one of XML's five entities"))
     }
 
     fn error(&self, what: &str) -> Error {
