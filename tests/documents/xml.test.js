@@ -1,0 +1,198 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { after, before, test } from 'node:test';
+import { runOk } from '../support/process.js';
+import { Desk, read } from './desk.js';
+import { Peer, assertXmlSigned, xmlsecVerify } from './judges.js';
+
+const DSIG = 'http://www.w3.org/2000/09/xmldsig#';
+const MORE = 'http://www.w3.org/2001/04/xmldsig-more#';
+const EXCLUSIVE = 'http://www.w3.org/2001/10/xml-exc-c14n#';
+const INCLUSIVE = 'http://www.w3.org/TR/2001/REC-xml-c14n-20010315';
+const SIGNATURE = /<ds:Signature .*?<\/ds:Signature>/s;
+const ORDER = '<Order xmlns="urn:shop" xmlns:p="urn:p" xml:lang="cs"><Head/><Body Id="b"><!-- c --><Sum p:unit="EUR">100</Sum>HERE</Body></Order>';
+const BY_ID = ['--id-attr:Id', 'Body'];
+
+let desk, peer, rsa, order;
+before(async () => {
+  [desk, peer] = [await Desk.create(), new Peer()];
+  rsa = await desk.token.addKey({ type: 'rsa' });
+  order = desk.write('.xml', ORDER.replace('HERE', ''));
+});
+after(() => peer.close());
+
+async function signJudged(file, args, { xmlsec, ...options } = {}) {
+  const out = await desk.sign(file, args, options);
+  await assertXmlSigned(out, desk.root, { args: xmlsec });
+  return { out, covers: (await desk.assertVerified(out)).signatures[0].covers };
+}
+
+const transform = (algorithm, inside = '') => `<ds:Transform Algorithm="${algorithm}">${inside}</ds:Transform>`;
+const ENVELOPED = transform(`${DSIG}enveloped-signature`);
+
+/** ORDER, or `document`, as xmlsec1 signs it. */
+async function byXmlsec({ document = ORDER, key = desk.key, method = `${MORE}ecdsa-sha256`, c14n = EXCLUSIVE, uri = '', ...more } = {}) {
+  const { transforms = ENVELOPED + transform(c14n), digest = `${MORE}sha384`, keyInfo = '<ds:X509Data/>', keyArgs } = more;
+  const template = `<ds:Signature xmlns:ds="${DSIG}">
+    <ds:SignedInfo><ds:CanonicalizationMethod Algorithm="${c14n}"/><!-- c --><ds:SignatureMethod Algorithm="${method}"/>
+      <ds:Reference URI="${uri}"><ds:Transforms>${transforms}</ds:Transforms><ds:DigestMethod Algorithm="${digest}"/><ds:DigestValue/></ds:Reference>
+    </ds:SignedInfo><ds:SignatureValue/><ds:KeyInfo>${keyInfo}</ds:KeyInfo></ds:Signature>`;
+  const out = desk.fresh('.xml');
+  const keys = keyArgs ?? ['--privkey-pem', `${key.key},${key.cert},${desk.ca.intermediate.cert}`];
+  await runOk('xmlsec1', ['--sign', ...keys, ...BY_ID, '--output', out, desk.write('.xml', document.replace('HERE', template))]);
+  return out;
+}
+
+test('each kind of key signs, and the rest of the bytes stay as they were', async () => {
+  const text = '<?xml version="1.0"?>\r\n<!-- c -->\r\n<a  b=\'x\r\n\ty&#9;\'>1&#13;\r\n<![CDATA[<&]]>\r<?p  q\r\n?></a >\r\n';
+  for (const [key, length] of [[desk.key, 64], [await desk.token.addKey({ type: 'p384' }), 96], [rsa, 256]]) {
+    const { out, covers } = await signJudged(desk.write('.xml', text), [], { key });
+    assert.equal(read(out).replace(SIGNATURE, ''), text);
+    assert.equal(Buffer.from(read(out).match(/SignatureValue>([^<]*)/)[1], 'base64').length, length);
+    assert.deepEqual(covers, { whole_document: true });
+  }
+});
+
+test('a document is signed in its own encoding', async () => {
+  const declared = (encoding, body) => `<?xml version="1.0" encoding="${encoding}"?>${body}`;
+  const utf16 = Buffer.from(`\ufeff${declared('UTF-16', '<é a="😀张"/>')}`, 'utf16le');
+  for (const bytes of [
+    Buffer.from('\ufeff<é>😀</é>'),
+    utf16,
+    Buffer.from(utf16).swap16(),
+    Buffer.from(declared('iso-8859-1', '<é a="\x80ÿ"/>'), 'latin1'),
+    Buffer.from(declared('windows-1251', '<\xe0>\x80\xff</\xe0>'), 'latin1'),
+    Buffer.from('<?xml\nversion="1.0"\nencoding="ISO-8859-2"?><a>\xf8</a>', 'latin1'),
+  ]) {
+    const { out } = await signJudged(desk.write('.xml', bytes));
+    assert.deepEqual(fs.readFileSync(out).subarray(0, bytes.length - 8), bytes.subarray(0, -8));
+  }
+});
+
+test('--xpath names the parent, or an empty placeholder to replace', async () => {
+  const file = desk.write('.xml', '<Document><Part n="1"/><Part n="2"/><Signature> </Signature><End/></Document>');
+  const placed = async (xpath) => read((await signJudged(file, ['--xpath', xpath])).out).replace(SIGNATURE, '§');
+  assert.match(await placed("//Part[@n='2']"), /<Part n="2">§<\/Part><Signature> /);
+  assert.match(await placed('//Document/Signature'), /<Part n="2"\/>§<End\/>/);
+  await desk.assertRefused(file, /matches 2 elements/, ['--xpath', '//Part']);
+  await desk.assertRefused(file, /matches no element/, ['--xpath', '//part']);
+  await desk.assertRefused(await desk.sign(file), /is part of a signature/, ['--xpath', '//ds:KeyInfo']);
+});
+
+test('--id-attribute signs the nearest element that has it, and verify names that element', async () => {
+  const { out, covers } = await signJudged(order, ['--xpath', '//Sum', '--id-attribute', 'Id'], { xmlsec: BY_ID });
+  assert.deepEqual(covers, { whole_document: false, elements: ['/Order/Body'] });
+  assert.match((await desk.home.runOk(['verify', out, '--trust', desk.root])).stdout, /only \/Order\/Body[^]*the rest is not signed/);
+  await desk.assertRefused(order, /has the attribute Id/, ['--id-attribute', 'Id']);
+  await desk.assertRefused(desk.edited(order, '<Head', '<Head id="b"'), /duplicate ID/, ['--xpath', '//Body', '--id-attribute', 'Id']);
+  await signJudged(desk.edited(order, 'Id=', 'ref='), ['--xpath', '//Body', '--id-attribute', 'ref'], { xmlsec: ['--id-attr:ref', 'Body'] });
+});
+
+test('signing inside what an earlier signature covers warns that it no longer verifies', async () => {
+  const first = await desk.sign(order, ['--xpath', '//Body', '--id-attribute', 'Id']);
+  const earlier = { args: BY_ID, xpath: "(//*[local-name()='Body']/*[local-name()='Signature'])[1]" };
+  const outside = await desk.trySign(first);
+  assert.equal(outside.stderr, '');
+  await assertXmlSigned(outside.out, desk.root, earlier);
+  assert.equal((await desk.assertVerified(outside.out)).signatures.length, 2);
+
+  const inside = await desk.trySign(first, ['--xpath', '//Body']);
+  assert.match(inside.stderr, /warning: .*earlier signature at \/Order\/Body\/ds:Signature .* no longer verifies/);
+  await assertXmlSigned(inside.out, desk.root);
+  assert.notEqual((await xmlsecVerify(inside.out, desk.root, earlier)).code, 0);
+  assert.deepEqual((await desk.verify(inside.out)).signatures.map(({ intact }) => intact), [false, true]);
+});
+
+test("xmlsec1's signatures verify, and not after tampering", async () => {
+  const prefixList = `<InclusiveNamespaces xmlns="${EXCLUSIVE}" PrefixList="p #default"/>`;
+  const allButSignatures = transform('http://www.w3.org/TR/1999/REC-xpath-19991116', '<ds:XPath>not(ancestor-or-self::ds:Signature)</ds:XPath>');
+  const filter2 = 'http://www.w3.org/2002/06/xmldsig-filter2';
+  for (const options of [
+    {},
+    { key: rsa, method: `${MORE}rsa-sha512`, c14n: INCLUSIVE },
+    { uri: '#b', c14n: INCLUSIVE },
+    { uri: '#b', c14n: 'http://www.w3.org/2006/12/xml-c14n11' },
+    { uri: '#b', transforms: ENVELOPED },
+    { uri: '#b', transforms: ENVELOPED + transform(EXCLUSIVE, prefixList) },
+    { uri: '#b', c14n: `${EXCLUSIVE}WithComments` },
+    { uri: "#xpointer(id('b'))", c14n: `${INCLUSIVE}#WithComments` },
+    { uri: '#b', transforms: transform(EXCLUSIVE), document: ORDER.replace('HERE', '').replace('<Head/>', '<Head>HERE</Head>') },
+    { transforms: allButSignatures },
+    { transforms: transform(filter2, `<XPath xmlns="${filter2}" Filter="subtract">/descendant::ds:Signature</XPath>`) },
+  ]) {
+    const file = await byXmlsec(options);
+    await desk.assertVerified(file);
+    await desk.assertNotVerified(desk.edited(file, '>100<', '>900<'), /was changed after it was signed/);
+    await desk.assertNotVerified(desk.edited(file, '<ds:Reference', '<ds:Reference Id="r"'), /does not match/);
+  }
+});
+
+test("signxml's XAdES signature verifies, with its signing time", async () => {
+  // signxml does not let SignedInfo inherit xml:lang, as C14N 1.1 says it must.
+  const path = desk.edited(order, ' xml:lang="cs"', '');
+  const file = await peer.call('xades', { path, out: desk.fresh('.xml'), key: rsa, chain: [desk.ca.intermediate.cert] });
+  const { signatures } = await desk.assertVerified(file);
+  assert.ok(Math.abs(Date.parse(signatures[0].claimed_time) - Date.now()) < 600_000);
+  await desk.assertNotVerified(desk.edited(file, /SigningTime>2/, 'SigningTime>1'), /SignedProperties was changed/);
+});
+
+test('a key in the document proves nothing, unless a trusted certificate has it', async () => {
+  const file = await byXmlsec({ key: rsa, method: `${MORE}rsa-sha256`, keyInfo: '<ds:KeyValue/>' });
+  await desk.assertNotVerified(file, /holds no certificate/);
+  await desk.assertVerified(file, { trust: [rsa.cert] });
+});
+
+test("a trusted certificate beside the signer's lends it no trust", async () => {
+  const stranger = await desk.ca.issue({ subject: '/CN=Stranger', issuer: null });
+  const planted = `<ds:X509Data><ds:X509Certificate>${desk.key.x509.raw.toString('base64')}</ds:X509Certificate>`;
+  const { signatures } = await desk.assertNotVerified(desk.edited(await byXmlsec({ key: stranger }), '<ds:X509Data>', planted), /not trusted/);
+  assert.equal(signatures[0].signer.name, 'Stranger');
+});
+
+test('HMAC keyed with the certificate, SHA-1 and free transforms are not verified', async () => {
+  const hmac = await byXmlsec({ method: `${MORE}hmac-sha256`, keyArgs: ['--hmackey', desk.key.cert], keyInfo: '' });
+  await desk.assertNotVerified(hmac, /hmac-sha256" is not supported/);
+  await desk.assertNotVerified(await byXmlsec({ digest: `${DSIG}sha1` }), /SHA-1/);
+  await desk.assertNotVerified(await byXmlsec({ key: rsa, method: `${DSIG}rsa-sha1` }), /SHA-1/);
+  const nothing = transform('http://www.w3.org/TR/1999/REC-xpath-19991116', '<ds:XPath>false()</ds:XPath>');
+  await desk.assertNotVerified(await byXmlsec({ transforms: nothing }), /is not supported/);
+  const outside = await byXmlsec({ uri: `file://${order}`, transforms: transform(EXCLUSIVE) });
+  await desk.assertNotVerified(outside, /points outside the document/);
+});
+
+test('signature wrapping is not verified', async () => {
+  const document = ORDER.replace('HERE', '').replace('<Head/>', '<Head>HERE</Head>');
+  const detached = await byXmlsec({ uri: '#b', transforms: transform(EXCLUSIVE), document });
+  const enveloped = await byXmlsec({ uri: '#b' });
+  const whole = await desk.sign(order);
+  const body = /<Body.*<\/Body>/s;
+  const forged = (id) => `<Body Id="${id}"><Sum>900</Sum></Body>`;
+  for (const [file, from, to, why] of [
+    [detached, body, `${forged('b')}$&`, /duplicate ID/],
+    [detached, body, `$&${forged('b').replace('Id=', 'p:ID=')}`, /duplicate ID/],
+    [detached, '<Head>', '<Head Id="x"><A Id="x"/>', /duplicate ID/],
+    [detached, body, `<Wrapper>$&</Wrapper>${forged('x')}`, /\/Order\/Body is not signed, and could be taken for the signed \/Order\/Wrapper\/Body/],
+    [enveloped, body, `${forged('x')}$&`, /\/Order\/Body\[1\] is not signed/],
+    [enveloped, /(<Body.*)(<ds:Signature .*)<\/Body>/s, '$2$1</Body>', /has been moved/],
+    [whole, '</ds:Signature>', '<ds:Object><Sum>900</Sum></ds:Object>$&', /inside a signature, but is not signed/],
+    [whole, '</ds:Signature>', '<ds:Object><ds:Sum>900</ds:Sum></ds:Object>$&', /inside a signature, but is not signed/],
+    [whole, '</ds:Signature>', '<ds:Object>900</ds:Object>$&', /inside a signature, but is not signed/],
+    [whole, /<ds:SignedInfo>.*<\/ds:SignedInfo>/, '$&$&', /more than one SignedInfo/],
+    [whole, /<ds:DigestValue>([^<]*)/, '<ds:DigestValue><!--$1-->AAAA', /does not match/],
+    [whole, SIGNATURE, '', /has no signature/],
+  ]) {
+    await desk.assertNotVerified(desk.edited(file, from, to), why);
+  }
+});
+
+test("a signature over the root is not over the whole document once a stylesheet is named beside it", async () => {
+  const file = await desk.sign(desk.write('.xml', '<a Id="a"/>'), ['--id-attribute', 'Id']);
+  const covers = async (signed) => (await desk.assertVerified(signed)).signatures[0].covers;
+  assert.deepEqual(await covers(file), { whole_document: true });
+  assert.deepEqual(await covers(desk.edited(file, /^/, '<?xml-stylesheet href="x"?>')), { whole_document: false, elements: ['/a'] });
+});
+
+test('a comment that splits a signed text is pointed out', async () => {
+  const { signatures } = await desk.assertVerified(desk.edited(await desk.sign(order), '>100<', '>1<!---->00<'));
+  assert.match(signatures[0].notes[0], /splits a signed text/);
+});
