@@ -48,6 +48,7 @@ async function openFile(file) {
   open = { document: { plan, name: file.name, sha256, viewedAt: new Date() }, consent };
 
   say('consent-text', consent.text);
+  say('hash', sha256.slice(0, 12));
   say('placement', plan.notice);
   for (const id of ['news', 'problem']) say(id, '');
   input('consent').checked = false;

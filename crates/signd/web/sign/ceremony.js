@@ -2,7 +2,7 @@
 import { canonicalJson, fromBase64, sha256, sha256Hex } from '../bytes.js';
 import { verifyDocument } from '../verify/document.js';
 import { separateCertificate } from './completion.js';
-import { ServiceError } from './envelope.js';
+import { call, ServiceError } from './envelope.js';
 import { assertPasskey, createPasskey } from './passkey.js';
 import { addValidationData, bytesToSign, embedSignature, prepare } from './prepare.js';
 
@@ -13,6 +13,7 @@ import { addValidationData, bytesToSign, embedSignature, prepare } from './prepa
 const APP = 'free-sign.com';
 
 export class Ceremony {
+  usedPasskey = false;
   #signerId = '';
   /** @type {any} */
   #passkeyOffer;
@@ -34,10 +35,6 @@ export class Ceremony {
     this.document = document;
     this.consent = consent;
     this.signer = signer;
-  }
-
-  get usedPasskey() {
-    return this.#receipt?.identity_method === 'passkey';
   }
 
   /** @returns {Promise<boolean>} */
@@ -99,7 +96,7 @@ export class Ceremony {
 
   /** @param {object} statement @param {object} [assertion] */
   async #submit(statement, assertion) {
-    this.#receipt = await this.envelope.post('sign', 'sign', {
+    const body = {
       signer_id: this.#signerId,
       signer_name: this.signer.name,
       signer_email: this.signer.email,
@@ -108,7 +105,19 @@ export class Ceremony {
       public_key_jwk: this.envelope.publicKey,
       signature_base64url: await this.envelope.sign(statement),
       webauthn_assertion: assertion,
+    };
+    this.#receipt = await this.envelope.post('sign', 'sign', body).catch(async (error) => {
+      const isRepeat = error instanceof ServiceError && error.code === 'signer_already_signed';
+      return (isRepeat && (await this.#storedReceipt(await sha256Hex(canonicalJson(statement))))) || Promise.reject(error);
     });
+    this.usedPasskey = Boolean(assertion);
+  }
+
+  /** The receipt of an earlier try at the same statement, whose answer was lost. @param {string} hash */
+  async #storedReceipt(hash) {
+    const { receipts, request_fingerprint } = await call(`/api/receipts/${this.envelope.id}`);
+    const receipt = receipts.find((/** @type {{payload_hash: string}} */ stored) => stored.payload_hash === hash);
+    return receipt && { ...receipt, receipt_id: receipt.id, request_fingerprint };
   }
 
   /** @param {import('./prepare.js').Prepared} prepared */
