@@ -11,7 +11,7 @@ import { call, credentialJson } from '../support/relying-party.js';
 test("with no display the demo verifies each step, and leaves the user's files and no process behind", async () => {
   const home = await Home.create();
   home.write(home.storePath, '[]');
-  const files = () => fs.readdirSync(home.root, { recursive: true }).sort();
+  const files = () => fs.readdirSync(home.dir, { recursive: true }).sort();
   const before = files();
   const scratch = temporaryDirectory('scratch');
   // The script finds Rust through the real home directory.
@@ -21,6 +21,7 @@ test("with no display the demo verifies each step, and leaves the user's files a
   assert.equal(code, 0, output);
   assert.match(stdout, /protects nothing[^]*verified: registered[^]*verified: signed in[^]*verified: encrypted[^]*verified: decrypted/);
   assert.deepEqual(files(), before);
+  assert.equal(fs.existsSync(path.dirname(home.ticketPath)), false);
   assert.equal(fs.readFileSync(home.storePath, 'utf8'), '[]');
   assert.deepEqual(fs.readdirSync(scratch), []);
   assert.equal((await run('pgrep', ['--full', scratch])).stdout, '');

@@ -40,6 +40,15 @@ test('a closed port ends the ceremony, its pinentry and the host', async (t) => 
   assert.equal(home.pinentry.prompts().length, 1);
 });
 
+test('requests that came before the port closed each get their reply', async (t) => {
+  const { host, requestId } = await pendingCeremony(t);
+  const [waiting, quick] = [host.send(createRequest()), host.send({ type: 'list' })];
+  await host.close();
+  for (const id of [requestId, waiting]) assertError(await host.reply(id), 'AbortError', 'cancelled');
+  assertSuccess(await host.reply(quick));
+  assert.equal(host.received.length, 3);
+});
+
 test('a browser that has gone takes the pinentry with it, and causes no panic', async (t) => {
   const { home, host, prompt } = await pendingCeremony(t);
   host.child.stdout.destroy();

@@ -178,4 +178,6 @@ test('a large store is listed in pages, and no message outgrows a frame', async 
   assert.equal(ids.size, 450);
   fitting(assertSuccess(await call(home, { ...getRequest(), type: 'accounts' })));
   await signIn(home, passkey);
+  const onPrompt = (_prompt, message) => fitting(message) && { pin: PIN };
+  assertSuccess(await callHost(home, getRequest(), { onPrompt, env: { TPMFIDO_PINENTRY: undefined } }));
 });
