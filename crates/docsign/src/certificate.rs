@@ -113,6 +113,10 @@ impl Certificate {
         }
     }
 
+    pub fn subject_key_id(&self) -> Option<Vec<u8>> {
+        Some(self.extension::<x509_cert::ext::pkix::SubjectKeyIdentifier>().ok()??.0.as_bytes().to_vec())
+    }
+
     pub fn is_ca(&self) -> bool {
         matches!(self.extension::<BasicConstraints>(), Ok(Some(constraints)) if constraints.ca)
     }

@@ -27,10 +27,10 @@ pub use error::{Error, Result};
 pub use format::Format;
 pub use hash::Hash;
 pub use key::SigningKey;
-pub use report::{Coverage, Report, SignatureKind, SignatureReport, TimestampReport};
+pub use report::{Attributes, Coverage, Report, SignatureKind, SignatureReport, TimestampReport};
 pub use signer::{KeyAlgorithm, Signer, SignerError};
 pub use source::Source;
-pub use timestamp::Timestamper;
+pub use timestamp::{TimestampRequest, Timestamper};
 pub use trust::Trust;
 
 #[cfg(test)]

@@ -46,6 +46,19 @@ pub struct SignatureReport {
     /// Each of these keeps the document from being verified.
     pub problems: Vec<String>,
     pub notes: Vec<String>,
+    /// Empty unless the signature is CMS.
+    pub attributes: Attributes,
+}
+
+/// A CMS signer's attributes, for checks that this crate does not know.
+#[derive(Debug, Default)]
+pub struct Attributes {
+    /// The dotted OID and the content of each value. A value that is not an OCTET STRING has no content here.
+    pub signed: Vec<(String, Vec<u8>)>,
+    pub unsigned: Vec<(String, Vec<u8>)>,
+    /// SHA-256 of the bytes that the key signed.
+    pub signed_sha256: Vec<u8>,
+    pub message_digest: Vec<u8>,
 }
 
 impl SignatureReport {
@@ -61,6 +74,7 @@ impl SignatureReport {
             coverage: Coverage::Unknown,
             problems: Vec::new(),
             notes: Vec::new(),
+            attributes: Attributes::default(),
         }
     }
 

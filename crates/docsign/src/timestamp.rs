@@ -35,24 +35,46 @@ impl Timestamper {
 
     /// A token for `data`, checked against the request. Whether to trust its authority is left to verifiers.
     pub fn stamp(&self, hash: Hash, data: &[u8]) -> Result<Vec<u8>> {
+        let request = TimestampRequest::new(hash, data)?;
+        let token = request.accept(&(self.transport)(&request.to_der()).map_err(Error::Timestamp)?)?;
+        self.largest_token.fetch_max(token.len(), Ordering::Relaxed);
+        Ok(token)
+    }
+}
+
+/// One request, for a caller who sends it in their own way.
+pub struct TimestampRequest<'a> {
+    hash: Hash,
+    data: &'a [u8],
+    nonce: [u8; 16],
+}
+
+impl<'a> TimestampRequest<'a> {
+    pub fn new(hash: Hash, data: &'a [u8]) -> Result<Self> {
         let mut nonce = [0; 16];
         getrandom::fill(&mut nonce).map_err(|error| Error::Timestamp(error.to_string()))?;
         // Positive and without a leading zero, so that the bytes are also the DER.
         nonce[0] = 0x40 | nonce[0] >> 2;
-        let algorithm = asn1::sequence(&[&asn1::oid(hash.oid()), asn1::NULL]);
-        let request = asn1::sequence(&[
+        Ok(Self { hash, data, nonce })
+    }
+
+    pub fn to_der(&self) -> Vec<u8> {
+        let algorithm = asn1::sequence(&[&asn1::oid(self.hash.oid()), asn1::NULL]);
+        asn1::sequence(&[
             &[asn1::INTEGER, 1, 1],
-            &asn1::sequence(&[&algorithm, &asn1::octets(&hash.digest(data))]),
-            &asn1::encode(asn1::INTEGER, &[&nonce]),
+            &asn1::sequence(&[&algorithm, &asn1::octets(&self.hash.digest(self.data))]),
+            &asn1::encode(asn1::INTEGER, &[&self.nonce]),
             &[asn1::BOOLEAN, 1, 0xff],
-        ]);
-        let reply = (self.transport)(&request).map_err(Error::Timestamp)?;
-        let bytes = granted(&reply).map_err(Error::Timestamp)?;
-        let token = Token::check(bytes, |hash| Ok(hash.digest(data))).map_err(Error::Timestamp)?;
-        if token.nonce != nonce {
+        ])
+    }
+
+    /// The token in `reply`, if it answers this request.
+    pub fn accept(&self, reply: &[u8]) -> Result<Vec<u8>> {
+        let bytes = granted(reply).map_err(Error::Timestamp)?;
+        let token = Token::check(bytes, |hash| Ok(hash.digest(self.data))).map_err(Error::Timestamp)?;
+        if token.nonce != self.nonce {
             return Err(Error::Timestamp("the authority's reply is for another request".into()));
         }
-        self.largest_token.fetch_max(bytes.len(), Ordering::Relaxed);
         Ok(bytes.to_vec())
     }
 }

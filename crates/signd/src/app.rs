@@ -1,16 +1,21 @@
 //! What every request shares.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use anyhow::{Context, bail};
+use docsign::{Hash, SigningKey};
 use url::Url;
 
 use crate::config::{Config, is_loopback};
 use crate::db::Db;
 use crate::files;
+use crate::freesign::Turns;
 use crate::http::metrics::Metrics;
+use crate::keys::{self, Authority};
 use crate::mail::Mailer;
 use crate::secret::Secret;
+use crate::turnstile::Turnstile;
 
 pub struct App {
     pub config: Config,
@@ -23,6 +28,11 @@ pub struct App {
     pub mailer: Mailer,
     pub metrics: Metrics,
     pub pages: signd_pages::Pages,
+    pub authority: Authority,
+    /// The organisation's own key for platform seals, where one is configured.
+    pub platform_key: Option<Arc<SigningKey>>,
+    pub turnstile: Option<Turnstile>,
+    pub turns: Turns,
 }
 
 impl App {
@@ -42,7 +52,25 @@ impl App {
         let db = Db::open(&config).await?;
         let secret = Secret::load(&config, &db).await?;
         let origin = url.origin().ascii_serialization();
-        let pages = signd_pages::Pages::new(signd_pages::Turnstile::Off)?;
-        Ok(Self { pages, config, origin, host, db, secret, mailer, metrics: Metrics::default() })
+        let frame_origin = config.turnstile_frame_url.as_ref().map(|url| url.origin().ascii_serialization());
+        let pages = signd_pages::Pages::new(match (&config.turnstile_site_key, &frame_origin) {
+            (None, _) => signd_pages::Turnstile::Off,
+            (Some(_), None) => signd_pages::Turnstile::Sandboxed,
+            (Some(_), Some(frame)) => signd_pages::Turnstile::OtherOrigin { frame, pages: &origin },
+        })?;
+        let authority = Authority::open(&config, &db, &secret, &host).await?;
+        let platform_key = platform_key(&config).context("cannot make platform seals (see --seal-cert)")?;
+        let turnstile = Turnstile::load(&config)?;
+        let (metrics, turns) = Default::default();
+        Ok(Self { pages, config, origin, host, db, secret, mailer, metrics, authority, platform_key, turnstile, turns })
     }
+}
+
+fn platform_key(config: &Config) -> anyhow::Result<Option<Arc<SigningKey>>> {
+    let Some(certificates) = &config.seal_cert else { return Ok(None) };
+    let key = SigningKey::new(keys::load(config, certificates, config.seal_key.as_deref())?)?;
+    if key.algorithm().hash() != Hash::Sha256 {
+        bail!("clients send SHA-256, so the key must be RSA or P-256");
+    }
+    Ok(Some(Arc::new(key)))
 }

@@ -8,6 +8,8 @@ use ipnet::IpNet;
 use jiff::SignedDuration;
 use url::{Host, Url};
 
+pub const LONGEST_ENVELOPE: Duration = Duration::from_secs(7 * 24 * 3600);
+
 /// Signs PDFs in the browser, by mail code or passkey. With no flags: SQLite, its own CA, and mail to a folder.
 #[derive(clap::Parser)]
 #[command(name = "tpmfido-signd", version)]
@@ -52,6 +54,81 @@ pub struct Config {
     #[arg(long, env = "TPMFIDO_SIGND_OTP_COOLDOWN", value_name = "TIME", default_value = "30s", value_parser = time)]
     pub otp_cooldown: Duration,
 
+    /// How long an envelope stays open, up to 168h
+    #[arg(long, env = "TPMFIDO_SIGND_ENVELOPE_LIFETIME", value_name = "TIME", default_value = "24h")]
+    #[arg(value_parser = envelope_lifetime)]
+    pub envelope_lifetime: Duration,
+
+    /// The CA's certificate, then its issuers [default: a CA made at first start and kept in the database]
+    #[arg(long, env = "TPMFIDO_SIGND_CA_CERT", value_name = "FILE")]
+    pub ca_cert: Option<PathBuf>,
+
+    /// The CA's key [default: on the token that holds its certificate]
+    #[arg(long, env = "TPMFIDO_SIGND_CA_KEY", value_name = "FILE", requires = "ca_cert")]
+    pub ca_key: Option<PathBuf>,
+
+    /// The organisation's certificate for platform seals, then its issuers [default: one from the CA for each seal]
+    #[arg(long, env = "TPMFIDO_SIGND_SEAL_CERT", value_name = "FILE")]
+    pub seal_cert: Option<PathBuf>,
+
+    /// Its key, RSA or P-256 [default: on the token that holds its certificate]
+    #[arg(long, env = "TPMFIDO_SIGND_SEAL_KEY", value_name = "FILE", requires = "seal_cert")]
+    pub seal_key: Option<PathBuf>,
+
+    /// Make no platform seals
+    #[arg(long, env = "TPMFIDO_SIGND_NO_PLATFORM_SEAL", conflicts_with = "seal_cert")]
+    pub no_platform_seal: bool,
+
+    /// The driver of the token that holds the CA's or the seal's key
+    #[arg(long, env = "TPMFIDO_SIGND_PKCS11_MODULE", value_name = "FILE")]
+    pub pkcs11_module: Option<PathBuf>,
+
+    /// The token's PIN
+    #[arg(long, env = "TPMFIDO_SIGND_PKCS11_PIN_FILE", value_name = "FILE", requires = "pkcs11_module")]
+    pub pkcs11_pin_file: Option<PathBuf>,
+
+    /// An RFC 3161 timestamp authority. Without its token no seal is made
+    #[arg(long, env = "TPMFIDO_SIGND_TSA", value_name = "URL", hide_env_values = true, value_parser = web_url)]
+    pub tsa: Option<Url>,
+
+    /// Give clients the CA's certificate and revocation list, to store in the PDF
+    #[arg(long, env = "TPMFIDO_SIGND_DSS")]
+    pub dss: bool,
+
+    /// An OpenTimestamps calendar; may be repeated
+    #[arg(long, env = "TPMFIDO_SIGND_CALENDAR", value_name = "URL", value_delimiter = ',', value_parser = web_url)]
+    pub calendar: Vec<Url>,
+
+    /// The wait before the calendars are asked again about a proof
+    #[arg(long, env = "TPMFIDO_SIGND_CALENDAR_RETRY", value_name = "TIME", default_value = "30m", value_parser = pause)]
+    pub calendar_retry: Duration,
+
+    /// Keep OpenTimestamps proofs out of the PDF. They can still be downloaded
+    #[arg(long, env = "TPMFIDO_SIGND_NO_EMBEDDED_PROOFS")]
+    pub no_embedded_proofs: bool,
+
+    /// Ask for Cloudflare Turnstile before a code is mailed
+    #[arg(long, env = "TPMFIDO_SIGND_TURNSTILE_SITE_KEY", value_name = "KEY", requires = "turnstile_secret_file")]
+    pub turnstile_site_key: Option<String>,
+
+    /// Turnstile's secret key
+    #[arg(long, env = "TPMFIDO_SIGND_TURNSTILE_SECRET_FILE", value_name = "FILE", requires = "turnstile_site_key")]
+    pub turnstile_secret_file: Option<PathBuf>,
+
+    /// A second origin that leads to this service, for Turnstile's frame [default: a sandboxed frame]
+    #[arg(long, env = "TPMFIDO_SIGND_TURNSTILE_FRAME_URL", value_name = "URL", value_parser = origin)]
+    #[arg(requires = "turnstile_site_key")]
+    pub turnstile_frame_url: Option<Url>,
+
+    /// Where Turnstile's tokens are checked
+    #[arg(long, env = "TPMFIDO_SIGND_TURNSTILE_URL", value_name = "URL", value_parser = secure_url)]
+    #[arg(default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify")]
+    pub turnstile_url: Url,
+
+    /// Remove the passkeys of this address, and exit
+    #[arg(long, value_name = "EMAIL")]
+    pub forget_passkeys: Option<String>,
+
     /// The pause between rounds of retries and of deleting what has expired
     #[arg(long, env = "TPMFIDO_SIGND_SWEEP_INTERVAL", value_name = "TIME", default_value = "1m", value_parser = pause)]
     pub sweep_interval: Duration,
@@ -67,11 +144,18 @@ pub fn is_loopback(url: &Url) -> bool {
     }
 }
 
+fn web_url(text: &str) -> Result<Url, String> {
+    let url = Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+    url.ok_or_else(|| "write it like https://example.org".into())
+}
+
+fn secure_url(text: &str) -> Result<Url, String> {
+    let url = Some(web_url(text)?).filter(|url| url.scheme() == "https" || is_loopback(url));
+    url.ok_or_else(|| "it must be https://, or http:// on this machine".into())
+}
+
 fn origin(text: &str) -> Result<Url, String> {
-    let url = Url::parse(text).map_err(|error| format!("{error}; write it like https://sign.example.org"))?;
-    if url.scheme() != "https" && !(url.scheme() == "http" && is_loopback(&url)) {
-        return Err("browsers sign only on https://, or on http://localhost".into());
-    }
+    let url = secure_url(text)?;
     if url.as_str() != format!("{}/", url.origin().ascii_serialization()) {
         return Err("the service needs an origin of its own, with no path, query or user name".into());
     }
@@ -92,4 +176,8 @@ fn time(text: &str) -> Result<Duration, String> {
 
 fn pause(text: &str) -> Result<Duration, String> {
     Some(time(text)?).filter(|time| !time.is_zero()).ok_or_else(|| "it must be more than zero".into())
+}
+
+fn envelope_lifetime(text: &str) -> Result<Duration, String> {
+    Some(pause(text)?).filter(|time| *time <= LONGEST_ENVELOPE).ok_or_else(|| "it can be at most 168h".into())
 }

@@ -10,6 +10,8 @@ use serde_json::json;
 
 pub type Result<T, E = ApiError> = std::result::Result<T, E>;
 
+pub const STORE_UNAVAILABLE: &str = "store_unavailable";
+
 #[derive(Clone, Debug)]
 pub struct ApiError {
     pub status: StatusCode,
@@ -69,7 +71,7 @@ impl ApiError {
 
 impl From<sqlx::Error> for ApiError {
     fn from(error: sqlx::Error) -> Self {
-        Self::unavailable("store_unavailable", "database", error)
+        Self::unavailable(STORE_UNAVAILABLE, "database", error)
     }
 }
 

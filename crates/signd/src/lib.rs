@@ -7,10 +7,14 @@ pub mod db;
 pub mod email;
 pub mod error;
 pub mod files;
+pub mod freesign;
 pub mod http;
+pub mod keys;
 pub mod mail;
+pub mod outside;
 pub mod rate_limit;
 pub mod secret;
+pub mod turnstile;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -28,6 +32,9 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Serves until SIGTERM or SIGINT, then finishes the requests under way.
 pub async fn run(config: Config) -> anyhow::Result<()> {
+    if let Some(address) = config.forget_passkeys.clone() {
+        return forget_passkeys(config, &address).await;
+    }
     let stop = http::server::stop_signal()?;
     let listener = TcpListener::bind(config.listen).await;
     let listener = listener.with_context(|| format!("cannot listen on {} (see --listen)", config.listen))?;
@@ -38,14 +45,31 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
     chores.spawn(repeat(app.clone(), "rate limits", app.config.sweep_interval, |app| async move {
         Ok(rate_limit::sweep(&app).await?)
     }));
+    chores.spawn(repeat(
+        app.clone(),
+        "drafts",
+        app.config.sweep_interval,
+        |app| async move { freesign::sweep(&app).await },
+    ));
+    chores.spawn(repeat(app.clone(), "anchors", app.config.sweep_interval, freesign::anchors::sweep));
 
-    let routes = axum::Router::new();
+    let routes = freesign::routes();
     tracing::info!(%address, url = app.origin, version = VERSION, "listening");
     http::server::serve(listener, http::finish(routes, &app), stop).await;
 
     chores.shutdown().await;
     app.db.close().await;
     tracing::info!("stopped");
+    Ok(())
+}
+
+async fn forget_passkeys(config: Config, address: &str) -> anyhow::Result<()> {
+    let email = email::Email::parse(address).map_err(|error| anyhow::anyhow!(error.message))?;
+    let db = db::Db::open(&config).await?;
+    let count = freesign::forget_passkeys(&db, &secret::Secret::load(&config, &db).await?, &email).await?;
+    db.close().await;
+    anyhow::ensure!(count > 0, "this address has no passkey\n  help: check its spelling, --data-dir and --database");
+    tracing::info!(count, "passkeys were removed");
     Ok(())
 }
 

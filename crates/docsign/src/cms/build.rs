@@ -59,34 +59,96 @@ fn after_content(
     timestamper: Option<&Timestamper>,
 ) -> Result<Vec<u8>> {
     let hash = key.algorithm().hash();
-    let (issuer, serial) = key.certificate().raw_issuer_and_serial().unwrap_or_default();
-    let certificate_id = sequence(&[
-        &octets(&key.certificate().thumbprint(Hash::Sha256)),
-        &sequence(&[&sequence(&[&asn1::encode(asn1::CONTEXT_4, &[issuer])]), serial]),
-    ]);
-    let mut attributes = vec![
-        attribute(oids::CONTENT_TYPE, &oid(oids::DATA)),
-        attribute(oids::MESSAGE_DIGEST, &octets(digest)),
-        attribute(oids::SIGNING_CERTIFICATE_V2, &sequence(&[&sequence(&[&certificate_id])])),
-    ];
-    attributes.extend(time.map(|time| attribute(oids::SIGNING_TIME, &signing_time(time))));
-    let mut attributes = asn1::set(asn1::SET, attributes.iter().map(Vec::as_slice).collect());
-    let signature = key.sign(hash, &attributes)?;
-    attributes[0] = asn1::CONTEXT_0;
+    let time = time.map(|time| attribute(oids::SIGNING_TIME, &signing_time(time)));
+    let mut signed = Detached::with_attributes(key, hash, digest, time.into_iter().collect())?;
+    if let Some(timestamper) = timestamper {
+        signed.add_timestamp(&timestamper.stamp(hash, signed.signature())?);
+    }
+    Ok(signed.after_content())
+}
 
-    let token = timestamper.map(|timestamper| timestamper.stamp(hash, &signature)).transpose()?;
-    let unsigned = token.map(|token| asn1::encode(asn1::CONTEXT_1, &[&attribute(oids::TIMESTAMP_TOKEN, &token)]));
-    let signer_info = sequence(&[
-        VERSION_1,
-        &sequence(&[issuer, serial]),
-        &digest_algorithm(hash),
-        &attributes,
-        &signature_algorithm(key.algorithm()),
-        &octets(&signature),
-        &unsigned.unwrap_or_default(),
-    ]);
-    let certificates = asn1::set(asn1::CONTEXT_0, key.chain().iter().map(Certificate::der).collect());
-    Ok([certificates, asn1::set(asn1::SET, vec![&signer_info])].concat())
+/// A signature over a digest, which can still take unsigned attributes.
+pub struct Detached {
+    chain: Vec<Certificate>,
+    algorithm: KeyAlgorithm,
+    signed: Vec<u8>,
+    signature: Vec<u8>,
+    unsigned: Vec<Vec<u8>>,
+}
+
+impl Detached {
+    /// `private` has the dotted OID of each further signed attribute, and the content of its OCTET STRING.
+    pub fn sign(key: &SigningKey, hash: Hash, digest: &[u8], private: &[(&str, &[u8])]) -> Result<Self> {
+        if hash != key.algorithm().hash() {
+            let cause = format!("a {} key does not sign {hash:?} digests", key.algorithm());
+            return Err(Error::refused(cause, "use an RSA or P-256 key"));
+        }
+        let private = private.iter().map(|(kind, value)| private_attribute(kind, value));
+        Self::with_attributes(key, hash, digest, private.collect::<Result<_>>()?)
+    }
+
+    fn with_attributes(key: &SigningKey, hash: Hash, digest: &[u8], mut attributes: Vec<Vec<u8>>) -> Result<Self> {
+        let (issuer, serial) = key.certificate().raw_issuer_and_serial().unwrap_or_default();
+        let certificate_id = sequence(&[
+            &octets(&key.certificate().thumbprint(Hash::Sha256)),
+            &sequence(&[&sequence(&[&asn1::encode(asn1::CONTEXT_4, &[issuer])]), serial]),
+        ]);
+        attributes.extend([
+            attribute(oids::CONTENT_TYPE, &oid(oids::DATA)),
+            attribute(oids::MESSAGE_DIGEST, &octets(digest)),
+            attribute(oids::SIGNING_CERTIFICATE_V2, &sequence(&[&sequence(&[&certificate_id])])),
+        ]);
+        let signed = asn1::set(asn1::SET, attributes.iter().map(Vec::as_slice).collect());
+        let (chain, algorithm, signature) = (key.chain().to_vec(), key.algorithm(), key.sign(hash, &signed)?);
+        Ok(Self { chain, algorithm, signed, signature, unsigned: Vec::new() })
+    }
+
+    /// The bytes that the key signed.
+    pub fn signed_attributes(&self) -> &[u8] {
+        &self.signed
+    }
+
+    /// What a timestamp is asked for.
+    pub fn signature(&self) -> &[u8] {
+        &self.signature
+    }
+
+    pub fn add_timestamp(&mut self, token: &[u8]) {
+        self.unsigned.push(attribute(oids::TIMESTAMP_TOKEN, token));
+    }
+
+    pub fn add_unsigned(&mut self, kind: &str, value: &[u8]) -> Result<()> {
+        self.unsigned.push(private_attribute(kind, value)?);
+        Ok(())
+    }
+
+    pub fn to_der(&self) -> Vec<u8> {
+        let after = self.after_content();
+        [before_content(self.algorithm.hash(), None, after.len()), after].concat()
+    }
+
+    fn after_content(&self) -> Vec<u8> {
+        let (issuer, serial) = self.chain[0].raw_issuer_and_serial().unwrap_or_default();
+        let unsigned = asn1::set(asn1::CONTEXT_1, self.unsigned.iter().map(Vec::as_slice).collect());
+        let signer_info = sequence(&[
+            VERSION_1,
+            &sequence(&[issuer, serial]),
+            &digest_algorithm(self.algorithm.hash()),
+            &[asn1::CONTEXT_0],
+            &self.signed[1..],
+            &signature_algorithm(self.algorithm),
+            &octets(&self.signature),
+            if self.unsigned.is_empty() { &[] } else { &unsigned },
+        ]);
+        let certificates = asn1::set(asn1::CONTEXT_0, self.chain.iter().map(Certificate::der).collect());
+        [certificates, asn1::set(asn1::SET, vec![&signer_info])].concat()
+    }
+}
+
+fn private_attribute(kind: &str, value: &[u8]) -> Result<Vec<u8>> {
+    let kind =
+        ObjectIdentifier::new(kind).map_err(|_| Error::refused(format!("{kind} is not an OID"), "correct it"))?;
+    Ok(attribute(kind, &octets(value)))
 }
 
 fn attribute(kind: ObjectIdentifier, value: &[u8]) -> Vec<u8> {

@@ -5,7 +5,7 @@ mod signed_data;
 mod signer_info;
 mod verify;
 
-pub use build::sign;
+pub use build::{Detached, sign};
 pub(crate) use build::{detached, detached_room};
 pub(crate) use signed_data::{SignedData, has_header};
 pub(crate) use verify::examine;

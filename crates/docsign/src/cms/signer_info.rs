@@ -5,7 +5,7 @@ use x509_cert::ext::pkix::SubjectKeyIdentifier;
 use super::oids;
 use crate::asn1::{self, Value};
 use crate::scheme::{self, Scheme};
-use crate::{Certificate, Hash};
+use crate::{Attributes, Certificate, Hash};
 
 pub struct SignerInfo<'a> {
     id: Value<'a>,
@@ -54,6 +54,29 @@ impl<'a> SignerInfo<'a> {
 
     pub fn timestamp_tokens(&self) -> Result<Vec<Value<'a>>, String> {
         values(self.unsigned, oids::TIMESTAMP_TOKEN).ok_or_else(|| "the unsigned attributes are malformed".into())
+    }
+
+    pub fn attributes(&self) -> Attributes {
+        let list = |attributes: Option<Value>| {
+            let mut found = Vec::new();
+            for mut fields in attributes.into_iter().flat_map(Value::reader).map(Value::reader) {
+                let Some(kind) = fields.oid() else { continue };
+                let content =
+                    |value: Value| if value.tag == asn1::OCTET_STRING { value.body.to_vec() } else { Vec::new() };
+                found.extend(
+                    fields.enter(asn1::SET).into_iter().flatten().map(|value| (kind.to_string(), content(value))),
+                );
+            }
+            found
+        };
+        let signed_bytes = self.signed.map(|signed| asn1::encode(asn1::SET, &[signed.body]));
+        let digest = self.signed_attribute(oids::MESSAGE_DIGEST).ok().flatten();
+        Attributes {
+            signed: list(self.signed),
+            unsigned: list(self.unsigned),
+            signed_sha256: signed_bytes.map(|bytes| Hash::Sha256.digest(&bytes)).unwrap_or_default(),
+            message_digest: digest.map(|digest| digest.body.to_vec()).unwrap_or_default(),
+        }
     }
 
     /// RFC 5652 §5.4 and §5.6. `digest` hashes the content.

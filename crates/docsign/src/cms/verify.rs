@@ -61,6 +61,7 @@ pub fn examine(
         None => Err("the signer's certificate is missing or cannot be read".into()),
     };
     report.intact = checked.is_ok();
+    report.attributes = signer.attributes();
     report.problems.extend(checked.err());
     if let Err(problem) = examine_timestamps(signer, trust, report) {
         report.problems.push(problem);

@@ -7,10 +7,12 @@ mod permissions;
 mod revisions;
 mod sign;
 mod syntax;
+mod validation_data;
 mod verify;
 
 pub use label::{Label, LabelText};
-pub use sign::{Options, sign};
+pub use sign::{Options, Prepared, prepare, sign};
+pub use validation_data::validation_data;
 pub use verify::verify;
 
 use crate::Error;

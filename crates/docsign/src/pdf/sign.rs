@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use super::form::{self, Field};
 use super::page::{self, Page, Rect};
 use super::permissions::{self, Restrictions};
-use super::syntax::{Dict, Document, Object, Ref, Update};
+use super::syntax::{Dict, Document, Object, Ref, Unsigned, Update};
 use super::{Label, LabelText};
-use crate::{Error, Result, SigningKey, Source, Timestamper, cms};
+use crate::{Error, Hash, Result, SigningKey, Source, Timestamper, cms};
 
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
@@ -21,6 +21,12 @@ pub struct Options<'a> {
 
 /// Writes the source and one incremental update with a PAdES signature. Returns what the person should be told.
 pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn Write) -> Result<Vec<String>> {
+    let prepared = prepare(source, &key.certificate().name(), cms::detached_room(key, options.timestamper), options)?;
+    prepared.write(key.algorithm().hash(), out, |digest| cms::detached(key, digest, options.timestamper))
+}
+
+/// The update for a signature in `name`, with `room` for that many bytes of CMS. Every refusal comes here.
+pub fn prepare<'a>(source: &'a Source, name: &str, room: usize, options: &Options) -> Result<Prepared<'a>> {
     let document = Document::open(source, source.len())?;
     document.check_offsets()?;
     let (catalog_id, catalog) = document.catalog()?;
@@ -35,7 +41,7 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
         ("Filter", Object::name("Adobe.PPKLite")),
         ("SubFilter", Object::name("ETSI.CAdES.detached")),
         ("M", Object::text(&time.strftime("D:%Y%m%d%H%M%S+00'00'").to_string())),
-        ("Name", Object::text(&key.certificate().name())),
+        ("Name", Object::text(name)),
     ]);
     if let Some(label) = options.label.filter(|label| !label.text().is_empty()) {
         signature.set("Reason", Object::text(label.text()));
@@ -52,23 +58,41 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
     let new_field = match target {
         Target::New(label) => Some(edit.add_field(&fields, label, as_stamp_too)?),
         Target::Existing(field) => {
-            edit.fill_field(field, options.label, key, &mut notices)?;
+            edit.fill_field(field, options.label, name, &mut notices)?;
             carry_lock(&document, field, catalog_id, &mut signature)?;
             None
         }
     };
     edit.update_form(catalog_id, catalog, new_field)?;
 
-    let mut update = edit.update.finish(edit.signature, signature, cms::detached_room(key, options.timestamper))?;
-    let mut hasher = source.copy_hashing(key.algorithm().hash(), out)?;
-    hasher.update(&update.bytes[..update.hole.start]);
-    hasher.update(&update.bytes[update.hole.end..]);
-    let digits = hex::encode_upper(cms::detached(key, &hasher.finalize(), options.timestamper)?);
-    let room = update.bytes[update.hole.start + 1..update.hole.end - 1].get_mut(..digits.len());
-    room.ok_or_else(|| Error::Timestamp("the authority's token is much larger than its earlier ones".into()))?
-        .copy_from_slice(digits.as_bytes());
-    out.write_all(&update.bytes)?;
-    Ok(notices)
+    Ok(Prepared { source, update: edit.update.finish(edit.signature, signature, room)?, notices })
+}
+
+pub struct Prepared<'a> {
+    source: &'a Source<'a>,
+    update: Unsigned,
+    notices: Vec<String>,
+}
+
+impl Prepared<'_> {
+    /// Writes the signed PDF. `cms` gets the digest of the byte range. Returns what the person should be told.
+    pub fn write<E: From<Error>>(
+        self,
+        hash: Hash,
+        out: &mut dyn Write,
+        cms: impl FnOnce(&[u8]) -> Result<Vec<u8>, E>,
+    ) -> Result<Vec<String>, E> {
+        let Self { source, mut update, notices } = self;
+        let mut hasher = source.copy_hashing(hash, out).map_err(Error::from)?;
+        hasher.update(&update.bytes[..update.hole.start]);
+        hasher.update(&update.bytes[update.hole.end..]);
+        let digits = hex::encode_upper(cms(&hasher.finalize())?);
+        let room = update.bytes[update.hole.start + 1..update.hole.end - 1].get_mut(..digits.len());
+        room.ok_or_else(|| Error::Timestamp("the authority's token is larger than the room left for it".into()))?
+            .copy_from_slice(digits.as_bytes());
+        out.write_all(&update.bytes).map_err(Error::from)?;
+        Ok(notices)
+    }
 }
 
 enum Target<'a> {
@@ -214,7 +238,7 @@ impl Edit<'_> {
         &mut self,
         field: &Field,
         label: Option<&Label>,
-        key: &SigningKey,
+        name: &str,
         notices: &mut Vec<String>,
     ) -> Result<()> {
         let document = self.update.document;
@@ -230,7 +254,7 @@ impl Edit<'_> {
         match (Rect::read(document, &widget, "Rect")?.filter(Rect::has_area), self.page_of(id)?) {
             (Some(rect), Some(page)) => {
                 // A box that stayed blank would look unsigned.
-                let plain = label.is_none().then(|| Label::new(LabelText::new("")?, key.certificate())).transpose()?;
+                let plain = label.is_none().then(|| Label::for_name(LabelText::new("")?, name)).transpose()?;
                 if let Some(label) = label.or(plain.as_ref()) {
                     widget.set("AP", label.appearance(&mut self.update, &page, &rect, self.time));
                 }

@@ -62,8 +62,12 @@ impl LabelText {
 
 impl Label {
     pub fn new(text: LabelText, signer: &Certificate) -> Result<Self> {
+        Self::for_name(text, &signer.name())
+    }
+
+    pub fn for_name(text: LabelText, signer: &str) -> Result<Self> {
         let LabelText { text, mut typesetter, mut lines } = text;
-        let name: String = signer.name().chars().map(|c| if c.is_control() { ' ' } else { c }).take(200).collect();
+        let name: String = signer.chars().map(|c| if c.is_control() { ' ' } else { c }).take(200).collect();
         let byline = typesetter.paragraph(&format!("Digitally signed by {name}"), DETAIL_SIZE, MAX_WIDTH);
         let notice = byline.as_ref().err().map(|why| format!("the signer's name is left out of the label: {why}"));
         lines.extend(byline.unwrap_or_default());

@@ -13,5 +13,5 @@ pub use document::Document;
 pub use filter::deflate;
 pub use object::{Dict, Object, Ref};
 pub use parser::{Parser, is_space};
-pub use update::Update;
+pub use update::{Unsigned, Update};
 pub use xref::{Entry, read_table};

@@ -69,6 +69,21 @@ impl<'a> Update<'a> {
         self.bytes.resize(hole.end - 1, b'0');
         self.bytes.extend(b">>>\nendobj\n");
 
+        self.close()?;
+
+        let [from, to] = [hole.start, hole.end].map(|index| self.document.file.end + index as u64);
+        let rest = self.bytes.len() - hole.end;
+        write!(&mut self.bytes[byte_range..][..BYTE_RANGE_LEN], "[0 {from} {to} {rest}]")?;
+        Ok(Unsigned { bytes: self.bytes, hole })
+    }
+
+    /// Adds the cross-reference of an update that holds no signature.
+    pub fn finish_plain(mut self) -> Result<Vec<u8>> {
+        self.close()?;
+        Ok(self.bytes)
+    }
+
+    fn close(&mut self) -> Result<()> {
         let start = self.offset();
         let trailer = self.trailer()?;
         // Acrobat reports an error when a stream follows a table, or a table a stream.
@@ -78,11 +93,7 @@ impl<'a> Update<'a> {
             self.xref_table(trailer)?
         }
         write!(self.bytes, "startxref\n{start}\n%%EOF\n")?;
-
-        let [from, to] = [hole.start, hole.end].map(|index| self.document.file.end + index as u64);
-        let rest = self.bytes.len() - hole.end;
-        write!(&mut self.bytes[byte_range..][..BYTE_RANGE_LEN], "[0 {from} {to} {rest}]")?;
-        Ok(Unsigned { bytes: self.bytes, hole })
+        Ok(())
     }
 
     fn trailer(&mut self) -> Result<Dict> {
