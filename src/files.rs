@@ -39,6 +39,12 @@ pub fn create_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.sync_all()
 }
 
+/// Opens a file of mode 0600 to add to its end, creating it and its folder if need be.
+pub fn append(path: &Path) -> io::Result<File> {
+    create_private_dir(folder_of(path))?;
+    OpenOptions::new().read(true).append(true).create(true).mode(0o600).open(path)
+}
+
 pub fn sync_dir(dir: &Path) -> io::Result<()> {
     File::open(dir)?.sync_all()
 }
@@ -64,7 +70,7 @@ pub fn folder_of(path: &Path) -> &Path {
 }
 
 /// Creates missing folders with mode 0700, each one synced into its parent so that a power cut cannot drop it.
-fn create_private_dir(dir: &Path) -> io::Result<()> {
+pub fn create_private_dir(dir: &Path) -> io::Result<()> {
     if dir.is_dir() {
         return Ok(());
     }

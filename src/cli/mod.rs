@@ -7,6 +7,7 @@ mod doctor;
 mod documents;
 mod extension;
 mod fingerprint;
+mod journal;
 mod key;
 mod list;
 mod lookup;
@@ -28,7 +29,7 @@ use anyhow::{Context as _, Result};
 use clap::{Parser, Subcommand};
 use rustix::process::{DumpableBehavior, set_dumpable_behavior};
 
-use crate::context::Context;
+use crate::context::{Context, Paths};
 use crate::host::{self, Client};
 use crate::tpm;
 
@@ -74,6 +75,8 @@ enum Command {
     Sign(Box<sign::Args>),
     /// Check the signatures of a PDF, an XML document or a CMS file
     Verify(verify::Args),
+    /// Show what web apps have had signed
+    Journal(journal::Args),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -126,6 +129,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Certs(args) => certs::run(&Context::load()?, args)?,
         Command::Sign(args) => return sign::run(&Context::load()?, &args),
         Command::Verify(args) => return Ok(verify::run(&args)),
+        Command::Journal(args) => journal::run(&Paths::find()?, args)?,
         Command::Completions { shell } => manual::completions(shell)?,
         Command::Man => manual::page()?,
         Command::Host { browser } => host::serve(Client::from_browser_arguments(&browser).unwrap_or(Client::Direct))?,

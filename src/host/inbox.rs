@@ -25,9 +25,11 @@ pub struct Inbox {
 enum Lane {
     Prompting,
     Quick,
+    /// A batch of signatures can take minutes.
+    Signing,
 }
 
-const LANES: usize = 2;
+const LANES: usize = 3;
 type Queues = [Sender<Option<Job>>; LANES];
 
 pub struct Job {
@@ -110,6 +112,7 @@ impl Lane {
     fn of(message: &Message) -> Self {
         match message.head.kind.as_str() {
             "status" | "probe" | "accounts" | "signal" | "list" | "rename" | "unhide" | "delete" => Self::Quick,
+            "sign" => Self::Signing,
             _ => Self::Prompting,
         }
     }

@@ -5,6 +5,7 @@ use serde::de::DeserializeOwned;
 use zeroize::Zeroizing;
 
 use crate::error::{Error, Result};
+use crate::signing::web::Echo;
 use crate::text;
 
 pub struct Message {
@@ -17,6 +18,8 @@ pub struct Message {
 pub struct Head {
     pub kind: String,
     pub request_id: String,
+    /// Set for a signing request without our envelope, whose reply has that protocol's own shape.
+    pub bare: Option<Echo>,
 }
 
 #[derive(Deserialize)]
@@ -24,6 +27,8 @@ pub struct Head {
 struct Envelope {
     r#type: Option<Field>,
     request_id: Option<Field>,
+    protocol_version: Option<Field>,
+    app_id: Option<Field>,
 }
 
 #[derive(Deserialize)]
@@ -48,12 +53,15 @@ impl Message {
         let envelope: Envelope = serde_json::from_str(text)
             .map_err(|error| refuse(Head::default(), &format!("the message is not valid JSON: {error}")))?;
 
+        let is_bare = envelope.r#type.is_none() && (envelope.protocol_version.is_some() || envelope.app_id.is_some());
         let [kind, request_id] = [envelope.r#type, envelope.request_id].map(|field| match field {
             Some(Field::Text(text)) if text.len() <= MAX_FIELD => Some(text),
             _ => None,
         });
-        let is_whole = kind.is_some() && request_id.is_some();
-        let head = Head { kind: kind.unwrap_or(Head::default().kind), request_id: request_id.unwrap_or_default() };
+        let is_whole = is_bare || (kind.is_some() && request_id.is_some());
+        let (kind, bare) = if is_bare { (Some("sign".into()), Some(Echo::of(text))) } else { (kind, None) };
+        let head =
+            Head { kind: kind.unwrap_or(Head::default().kind), request_id: request_id.unwrap_or_default(), bare };
         if !is_whole {
             return Err(refuse(head, &format!("`type` and `requestId` must be strings of at most {MAX_FIELD} bytes")));
         }
@@ -67,6 +75,10 @@ impl Message {
         self.json.len()
     }
 
+    pub fn text(&self) -> &str {
+        str::from_utf8(&self.json).unwrap_or_default()
+    }
+
     /// The error can quote the message, so drop it when the message may hold a secret.
     pub fn body<T: DeserializeOwned>(&self) -> Result<T> {
         serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&self.json))
@@ -76,7 +88,7 @@ impl Message {
 
 impl Default for Head {
     fn default() -> Self {
-        Self { kind: "error".into(), request_id: String::new() }
+        Self { kind: "error".into(), request_id: String::new(), bare: None }
     }
 }
 

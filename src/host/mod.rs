@@ -5,6 +5,7 @@ mod inbox;
 mod manage;
 mod message;
 mod reply;
+mod sign;
 mod window;
 
 use std::ffi::OsString;
@@ -26,6 +27,7 @@ use crate::error::{Error, Result};
 use crate::install::extension::{CHROMIUM_ID, FIREFOX_ID, Target};
 use crate::install::seen;
 use crate::prompt::{Dialog, Pinentry, Prompt};
+use crate::signing::web;
 use crate::{text, webauthn};
 
 /// Who started the host.
@@ -34,7 +36,8 @@ pub enum Client {
     /// A program of the user's, through `tpmfido host`.
     Direct,
     Ours(Target),
-    /// Another extension, which may pass on whatever a page sends. It gets `create` and `get`, and never a PIN.
+    /// Another extension, which may pass on whatever a page sends. It gets `create`, `get` and bare signing
+    /// requests, and never a PIN.
     Foreign,
 }
 
@@ -52,6 +55,8 @@ struct Common {
 enum Body {
     Created { credential: webauthn::PublicKeyCredential<webauthn::Attestation> },
     Asserted { credential: webauthn::PublicKeyCredential<webauthn::Assertion> },
+    Signed(web::Answer),
+    SignedBare(web::Response),
     Other(Value),
 }
 
@@ -109,6 +114,10 @@ fn serve_lane(inbox: &Inbox, client: Client, output: &Output) {
 }
 
 fn prompt_for(context: &Context, client: Client, message: &Message, output: &Output) -> Result<Box<dyn Prompt>> {
+    // Every field of a bare request may be a page's, and its client expects one message back.
+    if message.head.bare.is_some() {
+        return Ok(Box::new(Pinentry::new(&context.settings)));
+    }
     let common: Common = message.body()?;
     if let (Client::Ours(target), Some(version)) = (client, &common.client_version) {
         seen::record(&context.paths, target, version);
@@ -126,6 +135,10 @@ fn handle(context: &Context, client: Client, dialog: &mut Dialog, message: &Mess
     let body = match message.head.kind.as_str() {
         "create" => return Ok(Body::Created { credential: webauthn::create(context, dialog, message.body()?)? }),
         "get" => return Ok(Body::Asserted { credential: webauthn::get(context, dialog, message.body()?)? }),
+        "sign" if message.head.bare.is_some() => {
+            return Ok(Body::SignedBare(sign::bare(context, client, dialog, message)));
+        }
+        "sign" => return Ok(Body::Signed(sign::enveloped(ours()?, dialog, message)?)),
         "accounts" => json!(webauthn::accounts(ours()?, dialog, message.body()?)?),
         "signal" => webauthn::signal(ours()?, dialog, message.body()?).map(done)?,
         "status" => manage::status(ours()?)?,

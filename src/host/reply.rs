@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::frame::Output;
 use super::message::Head;
 use crate::error::Error;
+use crate::signing::web;
 use crate::{store, tpm};
 
 #[derive(Serialize)]
@@ -42,12 +43,18 @@ pub fn success(output: &Output, head: &Head, body: impl Serialize) {
 }
 
 pub fn failure(output: &Output, head: &Head, error: &Error) {
+    if let Some(echo) = &head.bare {
+        return success(output, head, web::turned_away(echo, error));
+    }
     let (name, code, fallback) = classify(error);
     let _ =
         send(output, head, false, Failure { error: Exception { name, message: error.to_string(), code, fallback } });
 }
 
 fn send(output: &Output, head: &Head, success: bool, body: impl Serialize) -> io::Result<()> {
+    if head.bare.is_some() {
+        return output.send(&body);
+    }
     output.send(&Reply { r#type: &head.kind, request_id: &head.request_id, success, body })
 }
 

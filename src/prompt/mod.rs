@@ -3,6 +3,7 @@
 mod assuan;
 pub mod fingerprint;
 mod pinentry;
+mod signing_words;
 mod terminal;
 mod view;
 mod wording;
@@ -13,7 +14,7 @@ use std::time::{Duration, Instant};
 
 pub use pinentry::Pinentry;
 use terminal::Terminal;
-pub use view::{Account, Ask, Note, Purpose, Site, View};
+pub use view::{Account, Ask, Note, Progress, Purpose, Signing, SigningHost, Site, View};
 
 use crate::encoding::CredentialId;
 use crate::error::{Error, Result};
@@ -27,6 +28,9 @@ pub trait Prompt {
 
     /// Shows the fingerprint reader's new state on the open question, where that is possible.
     fn update(&mut self, _view: &View, _question: u64) {}
+
+    /// Takes the last question off the screen, where nothing else will replace it.
+    fn dismiss(&mut self) {}
 
     fn surface(&self) -> Surface;
 }
@@ -128,6 +132,10 @@ impl Dialog {
 
     pub fn update(&mut self, view: &View) {
         self.prompt.update(view, self.question);
+    }
+
+    pub fn dismiss(&mut self) {
+        self.prompt.dismiss();
     }
 
     pub fn wait(&mut self) -> Result<Input> {

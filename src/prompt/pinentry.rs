@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use zeroize::Zeroizing;
 
 use super::assuan::{Connection, Reply};
-use super::{Answer, Answers, Ask, Prompt, Surface, View, wording};
+use super::{Answer, Answers, Ask, Prompt, Surface, View, signing_words, wording};
 use crate::error::{Error, Result};
 use crate::pin::Pin;
 use crate::settings::Settings;
@@ -83,10 +83,8 @@ impl Prompt for Pinentry {
         let (_, questions) = self.running.insert(running);
         questions.send((view.clone(), answers)).map_err(|_| unusable(&self.program, &io::ErrorKind::BrokenPipe.into()))
     }
-}
 
-impl Drop for Pinentry {
-    fn drop(&mut self) {
+    fn dismiss(&mut self) {
         let Some((mut child, _)) = self.running.take() else { return };
         let pid = Pid::from_child(&child);
         if self.terminal.is_none() {
@@ -102,6 +100,12 @@ impl Drop for Pinentry {
         }
         let _ = child.kill();
         let _ = child.wait();
+    }
+}
+
+impl Drop for Pinentry {
+    fn drop(&mut self) {
+        self.dismiss();
     }
 }
 
@@ -125,7 +129,16 @@ impl Conversation {
                 let confirmed = self.confirm(&wording::describe(view, None), action, None)?;
                 Ok(if confirmed == Some(true) { agreed } else { Answer::Decline })
             }
-            Ask::Notice => {
+            Ask::Consent => {
+                let pages = view.signing.as_ref().map(signing_words::consent).unwrap_or_default();
+                for (index, page) in pages.iter().enumerate() {
+                    if self.confirm(page, if index + 1 < pages.len() { "Next" } else { "Sign" }, None)? != Some(true) {
+                        return Ok(Answer::Decline);
+                    }
+                }
+                Ok(agreed)
+            }
+            Ask::Notice | Ask::Progress => {
                 let other = view.site.as_ref().map(|_| "Use another device");
                 Ok(match self.confirm(&wording::describe(view, None), "OK", other)? {
                     Some(true) => agreed,

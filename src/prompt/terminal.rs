@@ -28,7 +28,10 @@ impl Terminal {
                 None => return Ok(Answer::Decline),
             },
             Ask::Confirm { action } if !self.agrees(action)? => return Ok(Answer::Decline),
-            Ask::Confirm { .. } | Ask::Notice => return Ok(Answer::Submit { pin: None, account: None }),
+            Ask::Consent if !self.agrees("Sign")? => return Ok(Answer::Decline),
+            Ask::Confirm { .. } | Ask::Consent | Ask::Notice | Ask::Progress => {
+                return Ok(Answer::Submit { pin: None, account: None });
+            }
         };
         Ok(Answer::Submit { pin: Some(pin), account: None })
     }

@@ -1,5 +1,7 @@
 //! A question as data: what to show, never how. Its JSON is the `prompt` of docs/host-protocol.md.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::{Serialize, Serializer};
 
 use crate::encoding::CredentialId;
@@ -14,6 +16,10 @@ pub struct View {
     /// The label of the token whose PIN is wanted, in place of tpmfido's own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signing: Option<Signing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub progress: Option<Progress>,
     pub tries_left: Option<u32>,
     /// The reader is listening.
     pub fingerprint: bool,
@@ -30,6 +36,8 @@ pub enum Purpose {
     Create,
     Get,
     EnableFingerprint,
+    /// A web app's request, which `signing` describes.
+    Sign,
     /// A command's own words. They never reach the extension.
     Command(String),
 }
@@ -40,7 +48,12 @@ pub enum Ask {
     Pin,
     NewPin,
     Notice,
-    Confirm { action: &'static str },
+    Consent,
+    /// No question: a batch is running.
+    Progress,
+    Confirm {
+        action: &'static str,
+    },
 }
 
 #[derive(Clone, Serialize)]
@@ -60,6 +73,42 @@ pub struct Account {
     pub legacy: bool,
 }
 
+/// What the person agrees to when a web app asks for signatures.
+#[derive(Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Signing {
+    pub origin: Option<String>,
+    pub top_origin: Option<String>,
+    /// Another extension asks, for a site that it does not name.
+    #[serde(skip)]
+    pub is_foreign: bool,
+    /// The app's own words for itself and, in `label`, for the certificate. Nothing vouches for them.
+    pub app_id: String,
+    pub label: Option<String>,
+    pub name: String,
+    pub issuer: String,
+    pub sha256: String,
+    /// `None` for a key in the TPM.
+    pub token: Option<String>,
+    /// By `signedContentType`.
+    pub counts: BTreeMap<&'static str, usize>,
+    pub hosts: Vec<SigningHost>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct SigningHost {
+    pub host: String,
+    /// `download`, `upload` and `status`.
+    pub roles: BTreeSet<&'static str>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+pub struct Progress {
+    pub total: usize,
+    pub signed: usize,
+    pub failed: usize,
+}
+
 #[derive(Clone, Serialize)]
 pub struct Note {
     pub code: &'static str,
@@ -74,6 +123,8 @@ impl View {
             site: None,
             accounts: Vec::new(),
             token: None,
+            signing: None,
+            progress: None,
             tries_left: None,
             fingerprint: false,
             fingerprint_expected: false,
@@ -83,9 +134,10 @@ impl View {
         }
     }
 
-    /// A fresh question about the same site and accounts.
+    /// A fresh question about the same site, accounts and documents.
     pub fn asking(&self, ask: Ask) -> Self {
-        Self { ask, site: self.site.clone(), accounts: self.accounts.clone(), ..Self::new(self.purpose.clone()) }
+        let (site, accounts, signing) = (self.site.clone(), self.accounts.clone(), self.signing.clone());
+        Self { ask, site, accounts, signing, ..Self::new(self.purpose.clone()) }
     }
 }
 
@@ -108,6 +160,7 @@ impl Serialize for Purpose {
             Self::Create => "create",
             Self::Get => "get",
             Self::EnableFingerprint => "enable-fingerprint",
+            Self::Sign => "sign",
             Self::Command(_) => "command",
         })
     }

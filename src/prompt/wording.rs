@@ -1,6 +1,6 @@
 //! A question in plain text, for pinentry and the terminal.
 
-use super::{Account, Ask, Purpose, View};
+use super::{Account, Ask, Purpose, View, signing_words};
 use crate::text;
 
 pub const MISMATCH: &str = "The two PINs differ. Try again.";
@@ -31,6 +31,7 @@ pub fn heading(view: &View) -> String {
         Purpose::Create => format!("Create a passkey for {site}"),
         Purpose::Get => format!("Sign in to {site}"),
         Purpose::EnableFingerprint => "Switch on fingerprint unlock".into(),
+        Purpose::Sign => view.signing.as_ref().map(signing_words::heading).unwrap_or_default(),
         Purpose::Command(words) => words.clone(),
     }
 }
@@ -63,6 +64,6 @@ fn instruction(view: &View) -> Option<String> {
                 .into(),
         ),
         Ask::Notice => view.notice.as_ref().map(|notice| notice.message.clone()),
-        Ask::Confirm { .. } => None,
+        Ask::Confirm { .. } | Ask::Consent | Ask::Progress => None,
     }
 }

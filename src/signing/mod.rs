@@ -3,6 +3,7 @@
 mod select;
 mod token;
 pub mod tpm_key;
+pub mod web;
 mod x509;
 
 use docsign::{Certificate, Signer};

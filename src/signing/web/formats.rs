@@ -1,0 +1,92 @@
+//! Making each of the four signed content types (§8.2).
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::Path;
+
+use docsign::pdf::{self, Label, LabelText};
+use docsign::{Certificate, Format, SignerError, SigningKey, Source, cms, xml};
+
+use super::fault::{Code, Fault, Result};
+use super::request::{Group, Output, Request};
+use super::spool;
+use crate::text;
+
+/// The request's PDF labels, each set in type once.
+pub struct Labels<'a>(HashMap<&'a str, Label>);
+
+const MAX_STREAMED_BYTES: u64 = 1 << 30;
+const MAX_TEXT_BYTES: u64 = 32 << 20;
+
+impl<'a> Labels<'a> {
+    pub fn of(request: &'a Request, certificate: &Certificate) -> Result<Self> {
+        let mut labels = HashMap::new();
+        for Group { output, path, .. } in &request.groups {
+            let Output::Pdf { label } = output else { continue };
+            if !labels.contains_key(label.as_str()) {
+                let unusable =
+                    |error| Fault::new(Code::BadRequest, format!("{path}.pdfOptions.label is not usable: {error}"));
+                let typeset = LabelText::new(label).and_then(|text| Label::new(text, certificate)).map_err(unusable)?;
+                labels.insert(label.as_str(), typeset);
+            }
+        }
+        Ok(Self(labels))
+    }
+}
+
+pub fn max_bytes(output: &Output) -> u64 {
+    match output {
+        Output::Text => MAX_TEXT_BYTES,
+        Output::Xml { .. } => xml::MAX_LEN,
+        Output::Pdf { .. } | Output::Cms => MAX_STREAMED_BYTES,
+    }
+}
+
+/// Names what a server gave in place of the document, such as a PDF wrapped in JSON or a login page.
+pub fn check_download(group: &Group, content: &Source) -> Result<()> {
+    if !matches!(group.data_type, "pdf" | "xml") {
+        return Ok(());
+    }
+    match Format::detect(content, &Path::new("download").with_extension(group.data_type)) {
+        Ok(_) => Ok(()),
+        Err(docsign::Error::Io(error)) => Err(spool::failed(error)),
+        Err(error) => Err(Fault::new(Code::DownloadFailed, format!("downloadUrl must give raw bytes, but {error}"))),
+    }
+}
+
+pub fn sign(
+    output: &Output,
+    content: &Source,
+    key: &SigningKey,
+    labels: &Labels,
+    out: &mut dyn Write,
+) -> docsign::Result<()> {
+    match output {
+        Output::Text => Ok(out.write_all(key.sign_text(&content.read(content.all())?)?.as_bytes())?),
+        Output::Pdf { label } => {
+            let options = pdf::Options { label: labels.0.get(label.as_str()), ..Default::default() };
+            pdf::sign(content, key, &options, out).map(drop)
+        }
+        Output::Xml { xpath, id_attribute } => {
+            let options = xml::Options { xpath: Some(xpath), id_attribute: id_attribute.as_deref() };
+            xml::sign(content, key, &options, out).map(drop)
+        }
+        Output::Cms => cms::sign(content, key, None, out),
+    }
+}
+
+/// A driver's own words stay in the log.
+pub fn not_signed(error: docsign::Error) -> Fault {
+    let failed = |message| Fault::new(Code::SignFailed, message);
+    match error {
+        docsign::Error::Refused { cause, help } => {
+            failed(format!("Not signed: {}", text::plain(&cause, 300))).because(help)
+        }
+        docsign::Error::Io(error) => spool::failed(error),
+        docsign::Error::Signer(SignerError::Gone(cause)) => {
+            failed("The token was removed, or the key is out of reach".into()).because(cause)
+        }
+        docsign::Error::Signer(SignerError::Denied(cause)) => failed("The PIN was refused".into()).because(cause),
+        error => failed("The key gave no valid signature".into()).because(error),
+    }
+}

@@ -1,0 +1,183 @@
+//! The batch's connections, and its uploads and callbacks. Neither is ever repeated or redirected.
+
+use std::io::{self, Read};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use ureq::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use ureq::http::{self, HeaderMap, HeaderValue, Method};
+use ureq::unversioned::resolver::DefaultResolver;
+use ureq::unversioned::transport::DefaultConnector;
+use ureq::{Agent, AsSendBody, Body, SendBody};
+use url::Url;
+
+use super::addresses::{Addresses, LOOKUP_TIME};
+use super::endpoint::{Endpoint, host_of};
+use super::fault::{Code, Fault, Result};
+use super::response::UploadResult;
+use super::spool::{self, Spool};
+use crate::https;
+
+pub struct Transfer {
+    /// For what comes before a signature, which a cancellation breaks off at once.
+    pub before: Agent,
+    /// For what comes after it, which is given time to end so that its fate is known.
+    pub after: Agent,
+    pub addresses: Addresses,
+}
+
+/// A response body that fails when it trickles.
+pub struct Paced<R> {
+    body: R,
+    waited: Duration,
+    received: usize,
+}
+
+/// Notes whether any of a request's body has left.
+struct Watched {
+    body: Box<dyn Read>,
+    is_touched: bool,
+}
+
+const STALL_TIME: Duration = Duration::from_secs(30);
+/// A response must bring this much in each [`STALL_TIME`].
+const MIN_PROGRESS_BYTES: usize = 16 << 10;
+const CONNECT_TIME: Duration = Duration::from_secs(15);
+/// Below servers' own idle limits: an upload on a connection that the server is closing has an unknown fate.
+const IDLE_TIME: Duration = Duration::from_secs(1);
+const MAX_ANSWER_BYTES: u64 = 64 << 10;
+pub const BUFFER_BYTES: usize = 64 << 10;
+
+impl Transfer {
+    pub fn new(connections: usize) -> Self {
+        let config = https::client()
+            .timeout_resolve(Some(LOOKUP_TIME))
+            .timeout_connect(Some(CONNECT_TIME))
+            .timeout_recv_response(Some(STALL_TIME))
+            .timeout_per_read(Some(STALL_TIME))
+            .timeout_per_write(Some(STALL_TIME))
+            .max_idle_connections(2 * connections)
+            .max_idle_connections_per_host(connections)
+            .max_idle_age(IDLE_TIME)
+            .input_buffer_size(BUFFER_BYTES)
+            .output_buffer_size(BUFFER_BYTES / 2)
+            .build();
+        let addresses = Addresses::new(DefaultResolver::default());
+        let agent = || Agent::with_parts(config.clone(), DefaultConnector::new(), addresses.clone());
+        Self { before: agent(), after: agent(), addresses }
+    }
+
+    pub fn upload(&self, to: &Endpoint, id: &str, content_type: &'static str, signed: Spool) -> Result<UploadResult> {
+        let url = address(to, id, Code::UploadFailed)?;
+        let mut headers = with_type(to, content_type);
+        headers.insert(CONTENT_LENGTH, signed.len().into());
+        let mut body = Watched { body: signed.into_reader().map_err(spool::failed)?, is_touched: false };
+        let response = send(&self.after, &to.method, &url, headers, SendBody::from_reader(&mut body));
+        let response = response.map_err(|error| {
+            let fault = broken(to, &url, Code::UploadFailed, &error);
+            let fate =
+                if body.is_touched { "The upload may have arrived and was not repeated" } else { "Nothing was sent" };
+            Fault { message: format!("{fate}. {}", fault.message), ..fault }
+        })?;
+        let status_code = response.status().as_u16();
+        Ok(UploadResult { status_code, response_body: accepted(to, &url, Code::UploadFailed, response)? })
+    }
+}
+
+pub fn call_back(agent: &Agent, to: &Endpoint, id: &str, code: Code, payload: &impl Serialize) -> Result<()> {
+    let url = address(to, id, code)?;
+    let json =
+        serde_json::to_vec(payload).map_err(|error| Fault::internal("A callback could not be written", error))?;
+    let response = send(agent, &to.method, &url, with_type(to, "application/json"), json);
+    accepted(to, &url, code, response.map_err(|error| broken(to, &url, code, &error))?).map(drop)
+}
+
+pub fn address(endpoint: &Endpoint, id: &str, code: Code) -> Result<Url> {
+    endpoint.url(id).ok_or_else(|| Fault::new(code, format!("{} is not a URL with this id", endpoint.name)))
+}
+
+pub fn send(
+    agent: &Agent,
+    method: &Method,
+    url: &Url,
+    headers: HeaderMap,
+    body: impl AsSendBody,
+) -> Result<http::Response<Body>, ureq::Error> {
+    let mut request = http::Request::builder().method(method).uri(url.as_str()).body(body)?;
+    *request.headers_mut() = headers;
+    agent.run(request)
+}
+
+/// Reads the start of a body. A short one is read to its end, which frees the connection for the next request.
+pub fn answer(response: http::Response<Body>) -> String {
+    let mut bytes = Vec::new();
+    // The status has already said how the request ended.
+    let _ = Paced::new(response.into_body().into_reader()).take(MAX_ANSWER_BYTES).read_to_end(&mut bytes);
+    String::from_utf8_lossy(&bytes).into()
+}
+
+pub fn refused(endpoint: &Endpoint, url: &Url, code: Code, status: http::StatusCode) -> Fault {
+    Fault::new(code, format!("HTTP {} from {}", status.as_u16(), endpoint.name)).because(host_of(url))
+}
+
+/// A request that got no answer, or not all of it. Some of the library's own texts quote the URL, and are not used.
+pub fn broken(endpoint: &Endpoint, url: &Url, code: Code, error: &ureq::Error) -> Fault {
+    use ureq::Error::{ConnectProxyFailed, HostNotFound, Io, LargeResponseHeader, Protocol, Rustls, Timeout};
+    let is_tls = |error: &io::Error| error.get_ref().is_some_and(|inner| inner.is::<rustls::Error>());
+    let (code, what) = match error {
+        Timeout(_) => (Code::Timeout, "Timed out waiting for"),
+        Io(error) if error.kind() == io::ErrorKind::TimedOut => (Code::Timeout, "Timed out waiting for"),
+        Io(error) if !is_tls(error) => (code, "The connection failed or broke off at"),
+        Io(_) | Rustls(_) => (code, "TLS or its certificate check failed at"),
+        HostNotFound => (code, "No address was found for"),
+        ConnectProxyFailed(_) => (code, "The proxy did not connect to"),
+        Protocol(_) | LargeResponseHeader(..) => (code, "A malformed HTTP response came from"),
+        _ => (code, "No request could be made to"),
+    };
+    let cause = match error {
+        Timeout(_) | Io(_) | Rustls(_) | ConnectProxyFailed(_) | LargeResponseHeader(..) => format!(": {error}"),
+        _ => String::new(),
+    };
+    Fault::new(code, format!("{what} {}", endpoint.name)).because(host_of(url) + &cause)
+}
+
+fn accepted(endpoint: &Endpoint, url: &Url, code: Code, response: http::Response<Body>) -> Result<String> {
+    let status = response.status();
+    let body = answer(response);
+    if status.is_success() { Ok(body) } else { Err(refused(endpoint, url, code, status)) }
+}
+
+fn with_type(endpoint: &Endpoint, content_type: &'static str) -> HeaderMap {
+    let mut headers = endpoint.headers.clone();
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    headers
+}
+
+impl<R> Paced<R> {
+    pub fn new(body: R) -> Self {
+        Self { body, waited: Duration::ZERO, received: 0 }
+    }
+}
+
+impl<R: Read> Read for Paced<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.waited > STALL_TIME {
+            return Err(io::Error::new(io::ErrorKind::TimedOut, "the response only trickles"));
+        }
+        let started = Instant::now();
+        let read = self.body.read(buffer)?;
+        self.waited += started.elapsed();
+        self.received += read;
+        if self.received >= MIN_PROGRESS_BYTES {
+            (self.waited, self.received) = (Duration::ZERO, 0);
+        }
+        Ok(read)
+    }
+}
+
+impl Read for Watched {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.is_touched = true;
+        self.body.read(buffer)
+    }
+}
