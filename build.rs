@@ -47,7 +47,7 @@ fn common_files(source: &Path) -> Result<Vec<(String, Vec<u8>)>> {
         if let Some(page) = name.strip_suffix(".html") {
             files.push((format!("{page}.js"), Bundle::join(&path.with_extension("js"))?));
         }
-        if [".html", ".css", ".png"].iter().any(|kind| name.ends_with(kind)) {
+        if [".html", ".css", ".png", ".json"].iter().any(|kind| name.ends_with(kind)) {
             files.push((name.to_owned(), fs::read(&path)?));
         }
     }

@@ -6,13 +6,15 @@ import { watchCertificates } from './certificates.js';
 import { manage } from './management.js';
 import { servePage } from './page-requests.js';
 import { attachPromptPage } from './prompt-window.js';
+import { serveSigning } from './signing.js';
 import { attachSuggestionsPage, registerOffer } from './suggestions.js';
 
 chrome.runtime.onConnect.addListener((port) => {
   const page = extensionPage(port.sender);
   if (page === undefined && port.name === 'request') answerOnce(port, servePage, refused('UnknownError'));
   else if (page === undefined && port.name === 'autofill') registerOffer(port);
-  else if (page?.pathname === '/prompt.html') attachPromptPage(port, page.hash.slice(1));
+  else if (page === undefined && port.name === 'signing') serveSigning(port);
+  else if (page?.pathname === '/prompt.html' || page?.pathname === '/signing.html') attachPromptPage(port, page.hash.slice(1));
   else if (page?.pathname === '/suggestions.html') attachSuggestionsPage(port, page.hash.slice(1));
   else if (page?.pathname === '/manage.html' || page?.pathname === '/popup.html') answerOnce(port, manage, null);
   else port.disconnect();

@@ -8,7 +8,7 @@ const ACTIONS = ['submit', 'select', 'cancel', 'other-device'];
  * Windows whose page has not connected yet, by the token in their address.
  * @type {Map<string, (port: Port) => void>}
  */
-const expectedPages = new Map();
+export const expectedPages = new Map();
 
 /**
  * Sends a request and shows its prompts in one window, which opens at the first and is gone when this returns.
@@ -68,10 +68,15 @@ export function attachPromptPage(port, token) {
 async function openWindow(token, prompt, tabId) {
   // Asked again because a site can delay its list of related origins until the person has moved on.
   if (!(await isInFront(tabId))) throw new Error('The tab is in the background.');
+  return openPopup(`prompt.html#${token}`, windowHeight(prompt), tabId);
+}
+
+/** @type {(url: string, height: number, tabId: number) => Promise<number | undefined>} */
+export async function openPopup(url, height, tabId) {
   const { windowId } = await chrome.tabs.get(tabId);
   const { left = 0, top = 0, width = WINDOW_WIDTH } = await chrome.windows.get(windowId);
   /** @type {chrome.windows.CreateData} */
-  const look = { url: `prompt.html#${token}`, type: 'popup', width: WINDOW_WIDTH, height: windowHeight(prompt) };
+  const look = { url, type: 'popup', width: WINDOW_WIDTH, height };
   // Over the toolbar, where no page can draw an imitation.
   const position = { left: Math.round(left + (width - WINDOW_WIDTH) / 2), top: top + 48 };
   // Chromium refuses a position that is mostly off the screen.

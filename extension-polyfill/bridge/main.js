@@ -9,6 +9,7 @@ import { offerAutofill, prepareAutofill } from './autofill.js';
 import { askBackground } from './background-client.js';
 import { browserAllows, browserAllowedLately } from './browser-check.js';
 import { runCeremony } from './ceremony.js';
+import { relaySigningRequest } from './signing.js';
 
 const MAX_OPEN_REQUESTS = 64;
 
@@ -26,6 +27,7 @@ const HANDLERS = {
 const openRequests = new Map();
 
 if (window.isSecureContext) {
+  window.addEventListener('message', relaySigningRequest);
   const ends = { source: BRIDGE_SOURCE, peer: PAGE_SOURCE, catalogue: FROM_PAGE };
   const send = openChannel(offerLink(randomHex(32)), ends, async (type, payload) => {
     const { id } = payload;

@@ -2,11 +2,13 @@ import { switchSite, switchedOffSites } from '../shared/site-switch.js';
 import { byId, element, inputById } from './dom.js';
 import { showHealth } from './health-view.js';
 import { changeOnHost, loadPasskeys, watchPasskeys } from './passkey-list.js';
+import { manageSigningOrigins } from './signing-origins.js';
 
 watchPasskeys(showStatus);
 showStatus();
 loadPasskeys();
 showSites();
+manageSigningOrigins();
 chrome.storage.local.onChanged.addListener(showSites);
 document.addEventListener('visibilitychange', () => !document.hidden && Promise.all([showStatus(), loadPasskeys()]));
 

@@ -1,9 +1,11 @@
 import { isSwitchedOff, switchSite } from '../shared/site-switch.js';
 import { byId, inputById, showText } from './dom.js';
 import { showHealth } from './health-view.js';
+import { offerSigning } from './signing-offer.js';
 
 showHealth();
 showSiteSwitch();
+offerSigning();
 byId('manage').addEventListener('click', async () => {
   await chrome.runtime.openOptionsPage();
   window.close();

@@ -2,6 +2,7 @@
 
 import { onPortClosed, post } from '../shared/platform.js';
 import { accountLabel, byId, element, hostText, inputById, sentence, showText } from './dom.js';
+import { growToFit } from './window-size.js';
 
 const MIN_PIN_CHARACTERS = 6;
 const FEW_TRIES = 5;
@@ -158,13 +159,4 @@ function setAnswered(value) {
   byId('dialog').ariaBusy = String(value);
   pinField.readOnly = repeatField.readOnly = value;
   for (const id of ['submit', 'other-device']) inputById(id).disabled = value;
-}
-
-async function growToFit() {
-  const { id, height } = await chrome.windows.getCurrent();
-  const content = byId('content');
-  const missing = content.scrollHeight - content.clientHeight;
-  if (id === undefined || !height || missing <= 0) return;
-  // A tiling window manager may refuse, and then the content scrolls.
-  await chrome.windows.update(id, { height: Math.min(height + missing, screen.availHeight) }).catch(() => {});
 }
