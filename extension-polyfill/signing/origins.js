@@ -43,10 +43,12 @@ export function typedOrigin(text) {
  */
 export async function markRefusal(tabId, refusal) {
   const key = REFUSED_PREFIX + tabId;
+  if (!refusal && !(key in (await chrome.storage.session.get(key)))) return;
   await (refusal ? chrome.storage.session.set({ [key]: refusal }) : chrome.storage.session.remove(key));
-  // `null` gives the tab the extension's common badge and title back.
-  const [text, title] = /** @type {string[]} */ (refusal ? ['?', `${refusal.origin} wants to ask for signatures`] : [null, null]);
-  const changes = [chrome.action.setBadgeText({ tabId, text }), chrome.action.setTitle({ tabId, title: title ?? '' })];
+  // `null` gives the tab the extension's common badge back.
+  const text = /** @type {string} */ (refusal ? '?' : null);
+  const title = refusal ? `${refusal.origin} wants to ask for signatures` : await chrome.action.getTitle({});
+  const changes = [chrome.action.setBadgeText({ tabId, text }), chrome.action.setTitle({ tabId, title })];
   // Fails if the tab has been closed.
   await Promise.allSettled(changes);
 }

@@ -111,7 +111,7 @@ impl Endpoint {
         host_of(&self.sample)
     }
 
-    /// What a server may repeat and no reply, callback or log may hold, each before its own parts.
+    /// What a server may repeat and no reply, callback or log may hold.
     pub fn secrets(&self, id: &str) -> Vec<String> {
         let url = self.url(id);
         let mut secrets = Vec::from_iter(url.iter().flat_map(|url| [Some(url.as_str()), url.query()]).flatten());

@@ -43,11 +43,14 @@ pub fn max_bytes(output: &Output) -> u64 {
 }
 
 /// Names what a server gave in place of the document, such as a PDF wrapped in JSON or a login page.
-pub fn check_download(group: &Group, content: &Source) -> Result<()> {
+pub fn check_download(group: &Group, head: &[u8]) -> Result<()> {
     if !matches!(group.data_type, "pdf" | "xml") {
         return Ok(());
     }
-    match Format::detect(content, &Path::new("download").with_extension(group.data_type)) {
+    // A PDF may have other bytes before its header, so JSON that holds one as a string would pass for it.
+    let is_json = head.trim_ascii_start().first().is_some_and(|byte| b"{[".contains(byte));
+    let start = Source::from_bytes(if is_json { b"{" } else { head });
+    match Format::detect(&start, &Path::new("download").with_extension(group.data_type)) {
         Ok(_) => Ok(()),
         Err(docsign::Error::Io(error)) => Err(spool::failed(error)),
         Err(error) => Err(Fault::new(Code::DownloadFailed, format!("downloadUrl must give raw bytes, but {error}"))),

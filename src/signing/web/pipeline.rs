@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::OnceLock;
 
-use docsign::{Hash, SigningKey, Source};
+use docsign::{Hash, SigningKey};
 use serde_json::value::RawValue;
 
 use super::callback::{Callback, Status};
@@ -124,7 +124,7 @@ impl Pipeline<'_> {
             }
         };
         if download_host.is_some() {
-            formats::check_download(group, &Source::from_bytes(content.head().map_err(spool::failed)?))?;
+            formats::check_download(group, &content.head().map_err(spool::failed)?)?;
         }
         if let Some(progress) = &group.progress {
             let payload = self.callback(object, Status::Signing { percent_complete: 0, message: "Signing" });

@@ -2,6 +2,7 @@
 //!
 //! extension-polyfill/signing/schema.js makes the same checks, and tests/webhsm/schema.test.js holds both to one list.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use docsign::xml::XPath;
@@ -159,8 +160,10 @@ impl Group {
 
     /// `text` without the header values and addresses that were used for the object `id`.
     pub fn redact(&self, id: &str, text: &str) -> String {
-        let secrets = self.endpoints().flat_map(|endpoint| endpoint.secrets(id));
-        secrets.fold(text.into(), |text, secret| text.replace(&secret, "[redacted]"))
+        let mut secrets = Vec::from_iter(self.endpoints().flat_map(|endpoint| endpoint.secrets(id)));
+        // One may hold another.
+        secrets.sort_by_key(|secret| Reverse(secret.len()));
+        secrets.iter().fold(text.into(), |text, secret| text.replace(secret, "[redacted]"))
     }
 }
 
