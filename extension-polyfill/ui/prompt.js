@@ -52,6 +52,7 @@ function show(message) {
     byId('dialog').hidden = false;
     setAnswered(false);
     (prompt.ask === 'notice' ? byId('submit') : pinField).focus();
+    performance.mark('ready');
     // A finger must sign in with the account that is shown as chosen.
     if (chosenAccount() !== prompt.accounts[0]?.id && chosenAccount()) answer('select');
   }
