@@ -53,7 +53,7 @@ export class Session {
 
   /** A host name that no other test has used. */
   newHost() {
-    return `site${++this.#hosts}.localhost`;
+    return `site${++this.#hosts}.test.localhost`;
   }
 
   async newPage(url) {

@@ -1,0 +1,91 @@
+// The same source in real Firefox. Its built-in software token is the "other device".
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { launchFirefox } from '../support/browser.js';
+import { answerWithPin, clickClosing, promptWindow, promptWindows } from '../support/browser-window.js';
+import { PIN } from '../support/home.js';
+import { waitFor } from '../support/process.js';
+import { LIBRARY, RelyingParty } from './support/relying-party.js';
+import { Session, begin, ended } from './support/session.js';
+import { UNTRUSTED_HOST } from './support/sites.js';
+
+const prefs = { 'security.webauth.webauthn_enable_softtoken': true, 'security.webauth.webauthn_enable_usbtoken': false };
+const session = Session.forTests({ launch: launchFirefox, prefs, acceptInsecureCerts: true });
+const withPin = () => answerWithPin(session.browser, PIN);
+const isStored = async (page) => (await session.stored(await page.evaluate(async () => (await window.call).id))) !== undefined;
+
+test('a site registers and signs in', async () => {
+  const site = new RelyingParty(await session.open(undefined, LIBRARY));
+  assert.equal((await site.register('ada', withPin)).verified, true);
+  assert.equal(await isStored(site.page), true);
+  assert.equal((await site.signIn(withPin)).verified, true);
+});
+
+test('PRF is equal at create and get, and results are the page’s own objects', async () => {
+  const page = await session.open();
+  await begin(page, async () => {
+    const extensions = { prf: { eval: { first: bytes(40) } } };
+    const made = await C({ extensions });
+    const used = await G({ allowCredentials: named(made), extensions });
+    const outputs = [made, used].map((credential) => hex(credential.getClientExtensionResults().prf.results.first));
+    return [outputs, used instanceof PublicKeyCredential && used.response.signature instanceof ArrayBuffer && used.toJSON().id === made.id];
+  });
+  const first = await promptWindow(session.browser);
+  await withPin();
+  await waitFor('the first window to close', () => first.isClosed());
+  await withPin();
+  const [[early, late], native] = await page.evaluate(() => window.call);
+  assert.deepEqual([late, late.length, native], [early, 64, true]);
+});
+
+test('an abort rejects with its reason and closes the window', async () => {
+  const page = await session.open();
+  await begin(page, () => C({}, { signal: (window.controller = new AbortController()).signal }));
+  await promptWindow(session.browser);
+  await page.evaluate(() => window.controller.abort('why'));
+  assert.equal(await ended(page), 'why');
+  await waitFor('the window to close', async () => (await promptWindows(session.browser)).length === 0);
+});
+
+test('"Use another device" falls back to Firefox’s own WebAuthn', async () => {
+  const page = await session.open();
+  await begin(page, () => C());
+  await clickClosing(await promptWindow(session.browser), '#other-device');
+  assert.equal(await isStored(page), false);
+});
+
+test('a cross-origin frame is left to Firefox', async () => {
+  const page = await session.open(undefined, `<iframe src="${session.sites.page('frame.localhost')}"></iframe>`);
+  assert.match(await page.frames()[1].evaluate(() => G().catch(String)), /^NotAllowedError: (?!The operation either)/);
+});
+
+test('a page loaded past a certificate warning is left to Firefox, which refuses it', async () => {
+  await session.seed(UNTRUSTED_HOST, 'ada');
+  const page = await session.open(UNTRUSTED_HOST);
+  assert.equal(await page.evaluate(() => ending(G())), 'SecurityError');
+});
+
+test('signals work although Firefox has none', async () => {
+  const credentialId = await session.seed('signal.localhost', 'ada');
+  const page = await session.open('signal.localhost');
+  const signal = (options) => page.evaluate((options) => ending(PublicKeyCredential.signalUnknownCredential(options)), options);
+  assert.equal(await signal({ rpId: 'localhost.localhost', credentialId: '!' }), 'TypeError');
+  assert.equal(await signal({ rpId: 'other.localhost', credentialId }), 'SecurityError');
+  assert.equal(await signal({ rpId: 'signal.localhost', credentialId }), 'resolved');
+  await waitFor('the passkey to be hidden', async () => (await session.stored(credentialId)).hidden);
+});
+
+test('a passkey is picked at the field', async () => {
+  const id = await session.seed('autofill.localhost', 'ada');
+  const page = await session.open('autofill.localhost', '<input autocomplete="webauthn">');
+  await begin(page, () => G({}, { mediation: 'conditional' }));
+  await page.click('input');
+  await waitFor('the suggestions', () => page.evaluate(() => document.documentElement.children.length === 3));
+  const { x, y, width } = await (await page.$('input')).boundingBox();
+  await waitFor('the click to be taken', async () => {
+    await page.mouse.click(x + width + 60, y + 50);
+    return page.evaluate(() => document.documentElement.children.length === 2);
+  });
+  await withPin();
+  assert.equal(await page.evaluate(async () => (await window.call).id), id);
+});
