@@ -28,8 +28,11 @@ export async function servePage(request, sender, closed) {
     }
     case 'check-rp-id':
       return outcomeOf(await checkRpId(caller, request.rpId));
-    case 'signal':
-      return outcomeOf(await queueSignal(caller, request.signal, request.options));
+    case 'signal': {
+      const reply = await queueSignal(caller, request.signal, request.options);
+      // The browser gets every signal anyway. Where it has no such method, the page gets this refusal.
+      return !reply.success && reply.error.name === 'SecurityError' ? refused('SecurityError') : outcomeOf(reply);
+    }
     default:
       return refused('TypeError');
   }

@@ -89,6 +89,6 @@ export async function openPopup(url, height, tabId) {
  * @param {HostPrompt} prompt
  */
 function windowHeight({ ask, accounts }) {
-  if (ask === 'notice') return 300;
-  return (ask === 'new-pin' ? 440 : 330) + 54 * Math.min(accounts.length, 4);
+  if (ask === 'notice') return 260;
+  return (ask === 'new-pin' ? 440 : 310) + 54 * Math.min(accounts.length, 4);
 }

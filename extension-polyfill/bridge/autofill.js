@@ -45,6 +45,8 @@ function untilPicked(options, resumed, signal) {
     let surface;
     /** @type {Element | undefined} */
     let dismissed = resumed ? focusedField() : undefined;
+    // A page can focus a field by itself, which counts only once the person has touched the page.
+    let touched = navigator.userActivation.hasBeenActive;
 
     const hide = () => {
       const shown = surface;
@@ -68,7 +70,7 @@ function untilPicked(options, resumed, signal) {
       if (field !== dismissed) dismissed = undefined;
       if (field === surface?.field) return;
       hide();
-      if (!field || dismissed) return;
+      if (!field || dismissed || !touched) return;
       const onPick = (/** @type {{account?: string}} */ pick) => {
         dismiss();
         finish(pick);
@@ -85,6 +87,12 @@ function untilPicked(options, resumed, signal) {
       const trusted = (/** @type {Event} */ event) => event.isTrusted && listener(event);
       window.addEventListener(type, trusted, { capture: true, signal: listening.signal });
     };
+    const touch = () => {
+      touched = true;
+      follow();
+    };
+    listen('pointerup', touch);
+    listen('keyup', touch);
     listen('focusin', follow);
     // The next element has the focus only after this event.
     listen('focusout', () => setTimeout(follow));

@@ -5,7 +5,7 @@ import { onPortClosed, post } from '../shared/platform.js';
 import { isCrossOrigin } from './browser-check.js';
 
 const SURFACE_WIDTH = 280;
-const SURFACE_HEIGHT = 116;
+const SURFACE_HEIGHT = 136;
 const GAP = 8;
 /** Browsers stop a background that has been idle for 30 s. */
 const KEEP_ALIVE_MS = 20_000;
@@ -32,6 +32,8 @@ export function showSurface(field, options, { onPick, onDismiss, onLost }) {
   const frame = root.appendChild(document.createElement('iframe'));
   frame.title = 'Passkeys on this computer';
   frame.popover = 'manual';
+  // A cross-origin isolated page would block it otherwise.
+  frame.toggleAttribute('credentialless');
   frame.src = `${chrome.runtime.getURL('suggestions.html')}#${token}`;
   frame.style.cssText = `all: initial; position: fixed; width: ${SURFACE_WIDTH}px; height: ${SURFACE_HEIGHT}px;
     border-radius: 10px; box-shadow: 0 2px 12px #0004; color-scheme: light dark`;

@@ -57,6 +57,6 @@ export function hostText(text) {
 
 /** @param {string} text */
 export function sentence(text) {
-  const capital = text.replace(/^(?!tpmfido|fprintd|pinentry)[a-z]/, (letter) => letter.toUpperCase());
+  const capital = text.replace(/^(?!tpmfido|fprintd|pinentry)[a-z](?=[a-z]*[ ,])/, (letter) => letter.toUpperCase());
   return /[.!?]$/.test(capital) ? capital : `${capital}.`;
 }

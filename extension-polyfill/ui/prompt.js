@@ -106,7 +106,8 @@ function showQuestion({ purpose, ask, notice, problem, warning, triesLeft }) {
   }
   const tries = `${triesLeft} ${triesLeft === 1 ? 'try' : 'tries'} left before the security chip locks.`;
   if (ask === 'new-pin') showText('hint', 'At least 6 characters. If you forget it, your passkeys are lost.');
-  else showText('hint', triesLeft !== null && (problem !== null || triesLeft <= FEW_TRIES) && tries);
+  // After a wrong PIN, the host's message has the count.
+  else showText('hint', triesLeft !== null && triesLeft <= FEW_TRIES && problem?.code !== 'wrong-pin' && tries);
 }
 
 function submit() {

@@ -103,6 +103,20 @@ test('the page sees nothing before the field has the focus, and then the same wi
   assert.deepEqual(await observe(['ada', 'bob', 'eve', 'sam']), without);
 });
 
+test('a field that the page focuses by itself shows nothing until the person touches the page', async () => {
+  const script = `<script>document.getElementById('name').focus(); G({}, { mediation: 'conditional' })</script>`;
+  const page = await session.open(undefined, FORM + script);
+  // Signals wait in the same queue as the request's own checks. Puppeteer's evaluation would count as a click.
+  const expression = `(async () => {
+    for (const credentialId of ['AQ', 'Ag']) await ending(PublicKeyCredential.signalUnknownCredential({ rpId: location.hostname, credentialId }));
+    return document.documentElement.children.length;
+  })()`;
+  const devtools = await page.createCDPSession();
+  assert.equal((await devtools.send('Runtime.evaluate', { expression, awaitPromise: true })).result.value, 2);
+  await page.keyboard.press('a');
+  await suggestions(page);
+});
+
 test('a click only opens the PIN window, with or without passkeys, and cancelling leaves the request pending', async () => {
   for (const names of [[], ['ada']]) {
     const { page } = await offered(names);

@@ -1,5 +1,7 @@
-// The same source in real Firefox. Its built-in software token is the "other device".
+// The same source in real Firefox. Its virtual security key is the "other device".
 import assert from 'node:assert/strict';
+import { X509Certificate } from 'node:crypto';
+import fs from 'node:fs';
 import { test } from 'node:test';
 import { launchFirefox } from '../support/browser.js';
 import { answerWithPin, clickClosing, promptWindow, promptWindows } from '../support/browser-window.js';
@@ -10,12 +12,23 @@ import { Session, begin, ended } from './support/session.js';
 import { UNTRUSTED_HOST } from './support/sites.js';
 
 const prefs = { 'security.webauth.webauthn_enable_softtoken': true, 'security.webauth.webauthn_enable_usbtoken': false };
-const session = Session.forTests({ launch: launchFirefox, prefs, acceptInsecureCerts: true });
+const session = Session.forTests({ launch: launchFirefox, prefs, acceptInsecureCerts: true, args: ['--remote-allow-system-access'] });
 const withPin = () => answerWithPin(session.browser, PIN);
 const isStored = async (page) => (await session.stored(await page.evaluate(async () => (await window.call).id))) !== undefined;
 
-test('a site registers and signs in', async () => {
-  const site = new RelyingParty(await session.open(undefined, LIBRARY));
+/** For what WebDriver BiDi has no command for. */
+async function callFirefox(service, type, call) {
+  const send = async (...command) => (await session.browser.connection.send(...command)).result;
+  const [{ context }] = (await send('browsingContext.getTree', { 'moz:scope': 'chrome' })).contexts;
+  const expression = `void Cc['@mozilla.org/${service};1'].getService(Ci.${type}).${call}`;
+  const result = await send('script.evaluate', { expression, target: { context }, awaitPromise: false });
+  assert.equal(result.type, 'success', JSON.stringify(result));
+}
+
+test('a site with a good certificate registers and signs in', async () => {
+  const authority = new X509Certificate(fs.readFileSync(session.sites.caFile)).raw.toString('base64');
+  await callFirefox('security/x509certdb', 'nsIX509CertDB', `addCertFromBase64('${authority}', 'C,,')`);
+  const site = new RelyingParty(await session.open('example.com', LIBRARY));
   assert.equal((await site.register('ada', withPin)).verified, true);
   assert.equal(await isStored(site.page), true);
   assert.equal((await site.signIn(withPin)).verified, true);
@@ -23,19 +36,17 @@ test('a site registers and signs in', async () => {
 
 test('PRF is equal at create and get, and results are the page’s own objects', async () => {
   const page = await session.open();
-  await begin(page, async () => {
-    const extensions = { prf: { eval: { first: bytes(40) } } };
-    const made = await C({ extensions });
-    const used = await G({ allowCredentials: named(made), extensions });
-    const outputs = [made, used].map((credential) => hex(credential.getClientExtensionResults().prf.results.first));
-    return [outputs, used instanceof PublicKeyCredential && used.response.signature instanceof ArrayBuffer && used.toJSON().id === made.id];
-  });
-  const first = await promptWindow(session.browser);
-  await withPin();
-  await waitFor('the first window to close', () => first.isClosed());
-  await withPin();
-  const [[early, late], native] = await page.evaluate(() => window.call);
-  assert.deepEqual([late, late.length, native], [early, 64, true]);
+  const output = async (call) => {
+    await begin(page, call);
+    await withPin();
+    return page.evaluate(async () => hex((window.last = await window.call).getClientExtensionResults().prf.results.first));
+  };
+  const early = await output(() => C({ extensions: { prf: { eval: { first: bytes(40) } } } }));
+  const late = await output(() => G({ allowCredentials: named(window.last), extensions: { prf: { eval: { first: bytes(40) } } } }));
+  assert.deepEqual([late, late.length], [early, 64]);
+  const looksNative = ({ last } = window) =>
+    last instanceof PublicKeyCredential && last.response.signature instanceof ArrayBuffer && last.toJSON().id === last.id;
+  assert.equal(await page.evaluate(looksNative), true);
 });
 
 test('an abort rejects with its reason and closes the window', async () => {
@@ -48,9 +59,11 @@ test('an abort rejects with its reason and closes the window', async () => {
 });
 
 test('"Use another device" falls back to Firefox’s own WebAuthn', async () => {
+  await callFirefox('webauthn/service', 'nsIWebAuthnService', "addVirtualAuthenticator('ctap2_1', 'usb', true, true, true, true)");
   const page = await session.open();
   await begin(page, () => C());
   await clickClosing(await promptWindow(session.browser), '#other-device');
+  assert.equal(await ended(page), 'cross-platform');
   assert.equal(await isStored(page), false);
 });
 

@@ -52,16 +52,21 @@ describe('with a working host', () => {
   });
 
   test('a damaged store sends requests to the security key, and the popup gives the cure', async () => {
+    const store = session.home.readStore();
     session.home.write(session.home.storePath, '{"version":');
     assert.equal(await (await openWithKey(session)).evaluate(() => ending(C())), 'cross-platform');
     assert.equal(await session.badge(), '!');
     await untilText(await session.openExtensionPage('popup.html'), /doctor --restore/);
+    session.home.write(session.home.storePath, JSON.stringify(store));
+    await untilText(await session.openExtensionPage('popup.html'), /chip is ready/);
+    assert.equal(await session.badge(), '');
   });
 
   test('a page that outlives the extension goes to the security key', async () => {
     const page = await openWithKey(session);
+    assert.equal(await hasPlatform(page), true);
     await session.inBackground(() => void setTimeout(() => chrome.runtime.reload()));
-    await waitFor('the extension to go', async () => (await page.evaluate(() => ending(C()))) === 'cross-platform' && !session.browser.targets().some((target) => target.type() === 'service_worker'));
+    await waitFor('the extension to go', async () => !(await hasPlatform(page)));
     assert.equal(await page.evaluate(() => ending(C())), 'cross-platform');
   });
 });
@@ -114,7 +119,7 @@ function wrapCreate(name, owner) {
 for (const owner of ['navigator.credentials', 'CredentialsContainer.prototype']) {
   for (const place of ['before', 'after']) {
     describe(`another extension that wraps ${owner} ${place} us`, () => {
-      const session = Session.forTests({ [place]: [writeOtherExtension(`(${wrapCreate})('other', ${owner})`)] });
+      const session = Session.forTests({ others: [writeOtherExtension(place, `(${wrapCreate})('other', ${owner})`)] });
 
       test('each of the two and the security key can be reached, through one window at most', async () => {
         const page = await openWithKey(session);

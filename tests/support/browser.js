@@ -17,16 +17,16 @@ export const FIREFOX_EXTENSION = `moz-extension://${FIREFOX_UUID}/`;
  * - `profile`: the user-data-dir.
  * - `extension`: a folder to load; by default `bin` writes one into the profile. `false` for none.
  * - `host`: the program that the profile's host manifest names; by default `bin`. `false` writes no manifest.
- * - `before`, `after`: folders of other extensions to load.
+ * - `others`: folders of other extensions to load.
  *
  * With `env.HTTPS_PROXY`, everything but `localhost` goes to that proxy and no name is looked up.
  * Other options go to `puppeteer.launch`.
  */
 export async function launchChromium({ bin, env, profile, extension, host = bin, ...options }) {
-  const { before = [], after = [], args = [], ...rest } = options;
+  const { others = [], args = [], ...rest } = options;
   extension ??= await writeExtension('chromium', { bin, env, profile });
   if (host) writeHostManifest('chromium', host, path.join(profile, 'NativeMessagingHosts'));
-  const folders = [...before, extension, ...after].filter(Boolean);
+  const folders = [extension, ...others].filter(Boolean);
   const confined = [
     `--proxy-server=${env.HTTPS_PROXY}`,
     '--host-resolver-rules=MAP localhost 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',

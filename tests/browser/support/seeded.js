@@ -1,19 +1,17 @@
-import { createHash } from 'node:crypto';
+import { seededRandom } from '../../support/random.js';
 
 /** The same values on every run. */
 export class Seeded {
-  #calls = 0;
-
   constructor(seed) {
-    this.seed = seed;
-  }
-
-  bytes(length) {
-    return createHash('shake256', { outputLength: length }).update(`${this.seed} ${this.#calls++}`).digest();
+    this.random = seededRandom(seed);
   }
 
   below(limit) {
-    return this.bytes(4).readUInt32LE() % limit;
+    return Math.floor(this.random() * limit);
+  }
+
+  bytes(length) {
+    return Buffer.from(Array.from({ length }, () => this.below(256)));
   }
 
   /** Any UTF-16, with many characters from the ranges where the troublesome ones are. */
