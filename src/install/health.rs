@@ -64,7 +64,9 @@ fn of_chip(context: &Context, document: Option<&Document>, checks: &mut Vec<Chec
     checks.push(match address.is_software() {
         true => Check::warning(
             "tpm",
-            format!("{address} is a software TPM, which protects nothing\n  help: use it only for trying tpmfido"),
+            format!(
+                "this is a software TPM ({address}), which protects nothing\n  help: use it only for trying tpmfido"
+            ),
         ),
         false => Check::ok("tpm", format!("the TPM answers at {address}")),
     });
