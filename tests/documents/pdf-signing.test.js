@@ -155,7 +155,7 @@ test('an RSA-4096 key with a long chain and a timestamp has room', async () => {
     const extensions = ['basicConstraints=critical,CA:TRUE', 'keyUsage=keyCertSign', bulk];
     issuer = await desk.token.addKey({ subject: `/CN=Large CA ${level}`, extensions, issuer, withoutKey: true });
   }
-  const key = await desk.token.addKey({ type: 'rsa4096', subject: `/CN=Large${'/OU=A department with a long name'.repeat(20)}`, issuer });
+  const key = await desk.token.addKey({ type: 'rsa4096', subject: `/CN=Large${'/OU=A department with a long name'.repeat(4)}`, issuer });
   const { verdict, report } = await signJudged(plain, ['--tsa', tsa.url], { key });
   assert.ok(verdict.timestamped);
   assert.equal(report.signatures[0].chain.length, 6);

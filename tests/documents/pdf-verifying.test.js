@@ -6,7 +6,7 @@ import { runOk } from '../support/process.js';
 import { TIMESTAMPING } from '../support/timestamp-authority.js';
 import { Desk } from './desk.js';
 import { Peer } from './judges.js';
-import { FORM, appendTo, makePdf, words } from './pdf-maker.js';
+import { FORM, appendTo, makePdf, objectOf, stream, words } from './pdf-maker.js';
 
 let desk, peer, plain, form, tsa;
 before(async () => {
@@ -109,6 +109,26 @@ test("a later signature does not cover up a change to an earlier one's pages", a
 test('an update that writes the same objects again changes nothing', async () => {
   const { signatures } = await desk.assertVerified(appended(await desk.sign(plain), { 4: words('Pay 100') }));
   assert.deepEqual(signatures[0].covers.later_changes, []);
+});
+
+test('a default font may be added where no field would use it', async () => {
+  const withFont = async (file, from, to) => {
+    const signed = await desk.sign(file);
+    return appended(signed, { 1: objectOf(fs.readFileSync(signed), 1).replace(from, to) });
+  };
+  await desk.assertVerified(await withFont(plain, '/Fields', '/DA(/Helv 0 Tf)/DR<</Font<</Helv 5 0 R>>>>/Fields'));
+  await desk.assertNotVerified(await withFont(form, '/F1 5', '/Helv 5 0 R/F1 5'), /defaults were extended/);
+});
+
+test('an unused cross-reference stream may repeat the table after it, but not contradict it', async () => {
+  const pdf = fs.readFileSync(await desk.sign(plain));
+  const withStream = (number) => {
+    const row = String.fromCharCode(1, pdf.length >> 8, pdf.length & 255);
+    const entries = `/Type/XRef/Root 1 0 R/Prev ${pdf.lastIndexOf('xref\n0 1')}/Size 92/W[1 2 0]/Index[${number} 1]`;
+    return desk.write('.pdf', appendTo(pdf, { 90: words('Pay 900'), 91: stream(row, entries) }));
+  };
+  await desk.assertVerified(withStream(90));
+  await desk.assertNotVerified(withStream(4), /hidden, unused/);
 });
 
 test('a file that was saved anew is no longer intact', async () => {

@@ -118,11 +118,12 @@ test("xmlsec1's signatures verify, and not after tampering", async () => {
     { uri: "#xpointer(id('b'))", c14n: `${INCLUSIVE}#WithComments` },
     { uri: '#b', transforms: transform(EXCLUSIVE), document: ORDER.replace('HERE', '').replace('<Head/>', '<Head>HERE</Head>') },
     { transforms: allButSignatures },
+    { uri: '#b', transforms: transform(`${DSIG}base64`), document: '<a><Body Id="b">1000</Body>HERE</a>' },
     { transforms: transform(filter2, `<XPath xmlns="${filter2}" Filter="subtract">/descendant::ds:Signature</XPath>`) },
   ]) {
     const file = await byXmlsec(options);
     await desk.assertVerified(file);
-    await desk.assertNotVerified(desk.edited(file, '>100<', '>900<'), /was changed after it was signed/);
+    await desk.assertNotVerified(desk.edited(file, '>100', '>900'), /was changed after it was signed/);
     await desk.assertNotVerified(desk.edited(file, '<ds:Reference', '<ds:Reference Id="r"'), /does not match/);
   }
 });
@@ -134,6 +135,8 @@ test("signxml's XAdES signature verifies, with its signing time", async () => {
   const { signatures } = await desk.assertVerified(file);
   assert.ok(Math.abs(Date.parse(signatures[0].claimed_time) - Date.now()) < 600_000);
   await desk.assertNotVerified(desk.edited(file, /SigningTime>2/, 'SigningTime>1'), /SignedProperties was changed/);
+  const decoy = desk.edited(file, '<xades:SignedProperties', '<xades:SignedProperties/>$&');
+  await desk.assertNotVerified(decoy, /inside a signature, but is not signed/);
 });
 
 test('a key in the document proves nothing, unless a trusted certificate has it', async () => {

@@ -8,6 +8,7 @@ use crate::scheme::{self, Scheme};
 pub const DSIG: &str = "http://www.w3.org/2000/09/xmldsig#";
 pub const ENVELOPED: &str = "http://www.w3.org/2000/09/xmldsig#enveloped-signature";
 pub const EXCLUSIVE: &str = "http://www.w3.org/2001/10/xml-exc-c14n#";
+pub const BASE64: &str = "http://www.w3.org/2000/09/xmldsig#base64";
 pub const XPATH: &str = "http://www.w3.org/TR/1999/REC-xpath-19991116";
 pub const XPATH_FILTER: &str = "http://www.w3.org/2002/06/xmldsig-filter2";
 pub const XADES: &str = "http://uri.etsi.org/01903/";

@@ -59,7 +59,9 @@ fn belongs_in_signature(element: Node, content_names: &HashSet<&str>) -> bool {
         return element.elements().next().is_some() || element.text().trim().is_empty();
     }
     let name = element.local_name();
-    is_signature_vocabulary(element) && (!content_names.contains(name) || COMMON.contains(&name))
+    is_signature_vocabulary(element)
+        && name != "SignedProperties"
+        && (!content_names.contains(name) || COMMON.contains(&name))
 }
 
 fn is_signature_vocabulary(element: Node) -> bool {

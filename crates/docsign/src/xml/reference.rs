@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::algorithms::{self, DSIG, ENVELOPED, XPATH, XPATH_FILTER};
+use super::algorithms::{self, BASE64, DSIG, ENVELOPED, XPATH, XPATH_FILTER};
 use super::c14n::{Budget, Canonical, Selection, Style};
 use super::tree::{Node, Tree, split};
 
@@ -65,7 +65,8 @@ fn trimmed(value: Cow<str>) -> Cow<str> {
 
 pub struct Reference<'t> {
     pub selection: Selection<'t>,
-    pub canonical: Canonical,
+    /// `None` where the element holds the signed bytes in base64.
+    pub canonical: Option<Canonical>,
 }
 
 impl<'t> Reference<'t> {
@@ -86,6 +87,7 @@ impl<'t> Reference<'t> {
                 return Err("a transform is malformed or comes after canonicalization".into());
             }
             match &*transform.attribute("Algorithm").unwrap_or_default() {
+                BASE64 if transform.parent().elements().count() == 1 => return Ok(Self { selection, canonical: None }),
                 ENVELOPED => selection.without = Some(signature),
                 XPATH | XPATH_FILTER if removes_signatures(transform) => selection.without_signatures = true,
                 _ => canonical = Some(algorithms::canonical(transform)?),
@@ -96,7 +98,7 @@ impl<'t> Reference<'t> {
         }
         let mut canonical = canonical.unwrap_or_else(|| Canonical::plain(Style::Inclusive10));
         canonical.comments &= keeps_comments;
-        Ok(Self { selection, canonical })
+        Ok(Self { selection, canonical: Some(canonical) })
     }
 }
 

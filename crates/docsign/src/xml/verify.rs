@@ -65,15 +65,26 @@ impl<'t> Verifier<'t> {
             }
             let Reference { selection, canonical } = Reference::resolve(node, signature, &self.ids, &self.budget)?;
             let hash = algorithms::digest(child(node, "DigestMethod")?)?;
-            if canonical.digest(selection, hash, &self.budget)? != base64(child(node, "DigestValue")?)? {
+            let digest = match &canonical {
+                Some(canonical) => canonical.digest(selection, hash, &self.budget)?,
+                None => self
+                    .budget
+                    .spend(selection.top.span().len())
+                    .and(base64(selection.top))
+                    .map(|bytes| hash.digest(&bytes))?,
+            };
+            if digest != base64(child(node, "DigestValue")?)? {
                 let what = if selection.top.index == 0 { "the document".into() } else { selection.top.path() };
                 return Err(format!("{what} was changed after it was signed"));
             }
             self.budget.spend(selection.top.end() - selection.top.index)?;
-            if !canonical.comments && selection.top.subtree().any(splits_text) {
+            if !canonical.is_some_and(|canonical| canonical.comments) && selection.top.subtree().any(splits_text) {
                 report.notes = vec!["a comment, which is not signed, splits a signed text in two".into()];
             }
             selections.push(selection);
+        }
+        if selections.iter().any(|selection| selection.top.subtree().any(|node| node.is(DSIG, "Manifest"))) {
+            report.notes.push("what the signed manifest lists was not checked".into());
         }
         report.intact = true;
         report.claimed_time = selections.iter().find_map(|selection| signing_time(selection.top));
@@ -116,7 +127,9 @@ impl<'t> Verifier<'t> {
             report.coverage = Coverage::Whole;
             return Ok(());
         }
-        let is_own_detail = |top: Node| signature.contains(top) && (top.is(DSIG, "KeyInfo") || is_xades(top));
+        let is_own_detail = |top: Node| {
+            signature.contains(top) && (top.is(DSIG, "KeyInfo") || top.is(DSIG, "Manifest") || is_xades(top))
+        };
         let mut paths = Vec::new();
         for Selection { top, without, .. } in selections.iter().filter(|selection| !is_own_detail(selection.top)) {
             self.budget.spend(self.tree.document().end())?;

@@ -1,12 +1,12 @@
 //! Accounts for every appended byte. A viewer that finds a fault scans the file for objects and takes the last of
 //! each number, so that reading and the cross-reference's must agree.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use memchr::memmem;
 
 use super::{Fault, differs};
-use crate::pdf::syntax::{Document, Entry, Object, Ref, is_space, read_table};
+use crate::pdf::syntax::{Dict, Document, Entry, Object, Ref, Xref, is_space, read_table};
 
 pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     if new.file.end - old.file.end > MAX_LEN {
@@ -74,13 +74,33 @@ impl Scan {
                 return Ok(scan);
             }
             position = if file.read(start..start + 4)?.starts_with(b"xref") {
+                let ((entries, trailer), end) = file.parse(start, |parser| read_table(parser, file.base))?;
+                scan.forget_duplicate(document, entries, &trailer)?;
                 scan.sections.push(start);
                 scan.tables += 1;
-                file.parse(start, |parser| read_table(parser, file.base))?.1
+                end
             } else {
                 scan.object(document, start)?
             };
         }
+    }
+
+    /// PDFBox puts an unused cross-reference stream before the table of a hybrid file. It does no harm if it says
+    /// nothing that the table does not.
+    fn forget_duplicate(&mut self, document: &Document, table: Vec<(u32, Entry)>, trailer: &Dict) -> Result<(), Fault> {
+        let Some(&unused) = self.sections.last().filter(|last| !document.xref.sections.contains(last)) else {
+            return Ok(());
+        };
+        if document.file.read(unused..unused + 4)?.starts_with(b"xref") {
+            return Ok(());
+        }
+        let (entries, dict) = Xref::read_stream(&document.file, unused)?;
+        let table: HashSet<_> = table.into_iter().chain([(0, Entry::Free)]).collect();
+        let same_trailer = ["Root", "Prev", "Encrypt"].iter().all(|key| dict.get(key) == trailer.get(key));
+        if same_trailer && entries.iter().all(|entry| table.contains(entry)) {
+            self.sections.pop();
+        }
+        Ok(())
     }
 
     /// Returns where the object ends.

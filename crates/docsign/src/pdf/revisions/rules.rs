@@ -126,10 +126,12 @@ impl Comparison<'_> {
 
     fn form(&mut self, old: &Dict, new: &Dict) -> Outcome {
         self.additions(old, new, "Fields", "a form field")?;
+        // PDFBox adds a default font along with a timestamp. Only fields that show a value would use it.
+        let new_font = self.old_fields.values().any(|field| !field.is_signature).then_some(Change::FormDefaults);
         let mut except = vec!["Fields", "SigFlags", "DR"];
         if !old.has("DA") && new.has("DA") {
             except.push("DA");
-            self.changes.insert(Change::FormDefaults);
+            self.changes.extend(new_font.clone());
         }
         // Once this is off, viewers show the fields' stored appearances, which may say something else.
         let redraws = [(self.old, old), (self.new, new)]
@@ -145,13 +147,16 @@ impl Comparison<'_> {
         // The default resources may grow, but what they held must stay.
         let (old, new) = (self.old.dict(old, "DR")?, self.new.dict(new, "DR")?);
         for kind in old.keys().chain(new.keys()) {
-            match (self.old.resolve(old.get(kind))?, self.new.resolve(new.get(kind))?) {
+            let grew = match (self.old.resolve(old.get(kind))?, self.new.resolve(new.get(kind))?) {
                 (Object::Dict(old), Object::Dict(new)) => {
                     old.keys().try_for_each(|name| self.same(old.get(name), new.get(name), Use::Drawn))?;
-                    self.changes.extend(new.keys().any(|name| old.get(name).is_null()).then_some(Change::FormDefaults));
+                    new.keys().any(|name| old.get(name).is_null())
                 }
-                (Object::Null, new) => self.changes.extend((!new.is_null()).then_some(Change::FormDefaults)),
-                (old, new) => self.same(&old, &new, Use::Drawn)?,
+                (Object::Null, new) => !new.is_null(),
+                (old, new) => self.same(&old, &new, Use::Drawn).map(|()| false)?,
+            };
+            if grew {
+                self.changes.extend(if kind == b"Font" { new_font.clone() } else { Some(Change::FormDefaults) });
             }
         }
         Ok(())

@@ -6,7 +6,7 @@ use super::{Dict, Object, Parser, filter};
 use crate::pdf::{damaged, too_large};
 use crate::{Error, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Entry {
     Free,
     At { position: u64, generation: u16 },
@@ -14,6 +14,7 @@ pub enum Entry {
 }
 
 /// All cross-reference sections, merged.
+#[derive(Default)]
 pub struct Xref {
     /// Sorted by object number.
     pub entries: Vec<(u32, Entry)>,
@@ -28,8 +29,7 @@ pub struct Xref {
 impl Xref {
     pub fn read(file: &File) -> Result<Self> {
         let start = start(file)?;
-        let mut xref =
-            Self { entries: Vec::new(), sections: Vec::new(), trailer: Dict::default(), start, is_stream: false };
+        let mut xref = Self { start, ..Self::default() };
         (xref.trailer, xref.is_stream) = xref.section(file, start)?;
         let mut previous = xref.trailer.get("Prev").clone();
         // Some producers write /Prev 0 for "none".
@@ -40,6 +40,13 @@ impl Xref {
         xref.entries.sort_by_key(|(number, _)| *number);
         xref.entries.dedup_by_key(|(number, _)| *number);
         Ok(xref)
+    }
+
+    /// The entries and the trailer of the one cross-reference stream at `position`.
+    pub fn read_stream(file: &File, position: u64) -> Result<(Vec<(u32, Entry)>, Dict)> {
+        let mut xref = Self::default();
+        let trailer = xref.stream(file, position)?;
+        Ok((xref.entries, trailer))
     }
 
     pub fn get(&self, number: u32) -> Entry {
