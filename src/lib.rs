@@ -7,6 +7,7 @@ mod context;
 mod encoding;
 mod error;
 mod files;
+mod freesign;
 mod host;
 mod https;
 mod install;

@@ -8,6 +8,7 @@ mod documents;
 mod extension;
 mod fingerprint;
 mod journal;
+mod freesign;
 mod key;
 mod list;
 mod lookup;
@@ -77,6 +78,8 @@ enum Command {
     Verify(verify::Args),
     /// Show what web apps have had signed
     Journal(journal::Args),
+    /// Sign a PDF through a FreeSign service, by mail code or passkey
+    Freesign(Box<freesign::Args>),
     /// Print shell completions
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -130,6 +133,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Sign(args) => return sign::run(&Context::load()?, &args),
         Command::Verify(args) => return Ok(verify::run(&args)),
         Command::Journal(args) => journal::run(&Paths::find()?, args)?,
+        Command::Freesign(args) => freesign::run(&Context::load()?, &args)?,
         Command::Completions { shell } => manual::completions(shell)?,
         Command::Man => manual::page()?,
         Command::Host { browser } => host::serve(Client::from_browser_arguments(&browser).unwrap_or(Client::Direct))?,

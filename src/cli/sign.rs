@@ -2,7 +2,7 @@
 
 mod authority;
 mod batch;
-mod output;
+pub(super) mod output;
 mod plan;
 mod progress;
 

@@ -11,6 +11,7 @@ use docsign::{Certificate, Error, Format, Report, Source, Trust, cms, pdf, xml};
 use super::documents::{explained, shown, unreadable, wrong_call};
 use super::say;
 use crate::files;
+use crate::freesign::embedded;
 
 const MAX_TRUST_FILE_LEN: u64 = 16 << 20;
 
@@ -44,12 +45,14 @@ pub fn run(args: &Args) -> ExitCode {
 }
 
 fn examine(name: &Path, source: &Source, content: Option<&Source>, trust: &Trust) -> Result<Report, Error> {
-    match Format::detect(source, name)? {
+    let mut report = match Format::detect(source, name)? {
         Format::Cms => cms::verify(source, content, trust),
         _ if content.is_some() => Err(Error::refused("the file is not a detached signature", "leave out --content")),
         Format::Pdf => pdf::verify(source, trust),
         Format::Xml => xml::verify(source, trust),
-    }
+    }?;
+    embedded::judge(source, &mut report);
+    Ok(report)
 }
 
 fn open(path: &Path) -> anyhow::Result<Source<'static>> {

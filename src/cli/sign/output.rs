@@ -25,7 +25,7 @@ enum Draft {
 
 impl<'a> Output<'a> {
     pub fn create(path: &'a Path, mode: u32) -> io::Result<Self> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         let draft = match rustix::fs::open(folder_of(path), flags, Mode::from_raw_mode(mode)) {
             Ok(file) => Draft::Unnamed(file.into()),
             Err(_) => {

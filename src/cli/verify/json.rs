@@ -1,7 +1,10 @@
 //! The `--json` form of a report. Fields may be added, but none is removed or changes its meaning.
 
 use docsign::{Certificate, Coverage, Error, Format, Hash, Report, SignatureKind, SignatureReport};
+use evidence::record::Record;
 use serde_json::{Value, json};
+
+use crate::freesign::embedded;
 
 pub fn report(outcome: &Result<Report, Error>) -> Value {
     let report = outcome.as_ref().ok();
@@ -38,8 +41,21 @@ fn signature(signature: &SignatureReport) -> Value {
             }
             Coverage::Elements(paths) => json!({ "whole_document": false, "elements": paths }),
         },
+        "evidence": embedded::record(signature).as_ref().map(evidence),
         "problems": signature.problems,
         "notes": signature.notes,
+    })
+}
+
+fn evidence(record: &Record) -> Value {
+    json!({
+        "signer_name": record.signer_name,
+        "identity_method": if record.webauthn_assertion.is_some() { "passkey" } else { "otp" },
+        "service": record.origin(),
+        "envelope_id": record.envelope_id,
+        "document_sha256": record.document_sha256,
+        "consent_version": record.consent_version,
+        "seal_variant": record.seal_variant,
     })
 }
 

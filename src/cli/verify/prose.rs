@@ -6,6 +6,7 @@ use docsign::{Certificate, Coverage, Error, Format, Hash, Report, SignatureKind,
 use jiff::Timestamp;
 
 use crate::cli::documents::shown;
+use crate::freesign::embedded;
 
 pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
     let file = shown(&file.display());
@@ -60,6 +61,12 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
             rows.push(("Covers", format!("an earlier revision, the first {len} bytes")));
             rows.extend(later_changes.iter().map(|change| ("Later", change.clone())));
         }
+    }
+    if let Some(record) = embedded::record(signature) {
+        let doubt = if signature.trusted() { "" } else { "(unconfirmed) " };
+        let method = if record.webauthn_assertion.is_some() { "passkey" } else { "mail code" };
+        rows.push(("Evidence", format!("{doubt}{} signed by {method} at {}", record.signer_name, record.origin())));
+        rows.push(("Envelope", record.envelope_id));
     }
     rows.extend(signature.notes.iter().map(|note| ("Note", note.clone())));
     rows.extend(signature.problems.iter().map(|problem| ("Problem", problem.clone())));

@@ -11,6 +11,7 @@ mod validation_data;
 mod verify;
 
 pub use label::{Label, LabelText};
+pub use revisions::check_signing_update;
 pub use sign::{Options, Prepared, prepare, sign};
 pub use validation_data::validation_data;
 pub use verify::verify;

@@ -26,7 +26,15 @@ pub use self::passkey::forget as forget_passkeys;
 pub use self::turns::Turns;
 use crate::http::Router;
 
-const OPENAPI: &str = include_str!("../../openapi.json");
+const OPENAPI: &str = concat!(
+    r#"{"openapi": "3.1.0", "info": "#,
+    include_str!("../../openapi/info.json"),
+    r#", "paths": "#,
+    include_str!("../../openapi/paths.json"),
+    r#", "components": "#,
+    include_str!("../../openapi/components.json"),
+    "}",
+);
 
 pub fn routes() -> Router {
     let open = Router::new()

@@ -12,6 +12,8 @@ pub struct Comparison<'a> {
     pub new_fields: HashMap<Ref, Field>,
     pub changes: BTreeSet<Change>,
     catalog: Ref,
+    /// The root of the page tree, if it may gain pages at its end.
+    growing: Option<Ref>,
     /// Each with its number.
     pages: HashMap<Ref, (usize, Page)>,
     pending: Vec<Visit>,
@@ -39,7 +41,7 @@ struct Visit {
 pub type Outcome = Result<(), Fault>;
 
 impl<'a> Comparison<'a> {
-    pub fn run(old: &'a Document, new: &'a Document) -> Result<BTreeSet<Change>, Fault> {
+    pub fn run(old: &'a Document, new: &'a Document, may_add_pages: bool) -> Result<BTreeSet<Change>, Fault> {
         let ((catalog, old_catalog), (_, new_catalog)) = (old.catalog()?, new.catalog()?);
         let by_id = |fields: Vec<Field>| fields.into_iter().map(|field| (field.id, field)).collect();
         let pages = page::pages(old, &old_catalog)?.into_iter().zip(1..);
@@ -50,6 +52,7 @@ impl<'a> Comparison<'a> {
             new_fields: by_id(form::fields(new, &new_catalog)?),
             changes: BTreeSet::new(),
             catalog,
+            growing: old_catalog.get("Pages").as_ref().filter(|_| may_add_pages),
             pages: pages.map(|(page, number)| (page.id, (number, page))).collect(),
             pending: Vec::new(),
             seen: HashSet::new(),
@@ -124,6 +127,17 @@ impl<'a> Comparison<'a> {
             self.page(number, &page, old, new)
         } else if id == self.catalog {
             self.catalog(old, new)
+        } else if Some(id) == self.growing {
+            self.page = None;
+            let (kids, mut kept) = (self.old.array(old, "Kids")?, self.new.array(new, "Kids")?);
+            let gained = kept.split_off(kids.len().min(kept.len()));
+            // A viewer stops at /Count, so a lower one would hide pages.
+            let count = self.new.value(new, "Count")?.as_unsigned();
+            if count != Some((self.pages.len() + gained.len()) as u64) && !(gained.is_empty() && old == new) {
+                return self.changed(Use::Structure);
+            }
+            self.same(&kids.into(), &kept.into(), Use::Structure)?;
+            self.same_entries(old, new, if gained.is_empty() { &["Kids"] } else { &["Kids", "Count"] })
         } else if let Some(field) = self.old_fields.get(&id).cloned() {
             self.field(&field, old, new)
         } else {

@@ -1,0 +1,120 @@
+//! Checks the FreeSign evidence inside a PDF's signatures, offline.
+
+use std::io;
+
+use docsign::{Coverage, Format, Report, SignatureReport, Source, pdf};
+use evidence::ots::Proof;
+use evidence::record::{Record, oids};
+use sha2::{Digest, Sha256};
+
+/// Adds a problem for each record that fails, and takes that record out, so that nothing shows it as a fact.
+pub fn judge(source: &Source, report: &mut Report) {
+    for signature in &mut report.signatures {
+        let outcome = match signed_len(source, signature).filter(|_| report.format == Format::Pdf) {
+            Some(len) => check(source, len, signature).map_err(|why| Some(format!("the evidence fails: {why}"))),
+            None => Err(None),
+        };
+        match outcome {
+            Ok(()) => signature.notes.extend(proofs(signature)),
+            Err(problem) => {
+                signature.problems.extend(problem);
+                signature.attributes.signed.retain(|(oid, _)| oid != oids::EVIDENCE);
+            }
+        }
+    }
+}
+
+/// The record that [`judge`] has left in place.
+pub fn record(signature: &SignatureReport) -> Option<Record> {
+    Record::parse(values(&signature.attributes.signed, oids::EVIDENCE).first()?).ok()
+}
+
+fn signed_len(source: &Source, signature: &SignatureReport) -> Option<u64> {
+    match signature.coverage {
+        Coverage::Whole => Some(source.len()),
+        Coverage::Revision { len, .. } => Some(len),
+        Coverage::Unknown | Coverage::Elements(_) => None,
+    }
+    .filter(|_| signature.intact)
+}
+
+fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Result<(), String> {
+    let record = match values(&signature.attributes.signed, oids::EVIDENCE)[..] {
+        [] if values(&signature.attributes.unsigned, oids::EVIDENCE).is_empty() => return Ok(()),
+        [] => return Err("it is in an unsigned attribute, FreeSign's old form, where anyone could put it".into()),
+        [json] => Record::parse(json).map_err(|why| why.0)?,
+        _ => return Err("there are several records".into()),
+    };
+    record
+        .check(&signature.signer.as_ref().map(docsign::Certificate::name).unwrap_or_default())
+        .map_err(|why| why.0)?;
+
+    let original_len = original_len(source, signed_len, &record).map_err(|error| error.to_string())?;
+    let original_len =
+        original_len.ok_or("the signer agreed to another document than the one that this file starts with")?;
+    pdf::check_signing_update(source, original_len, signed_len)
+        .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))
+}
+
+/// Where the signer's document ends in the file: at its signed size, or else at the end of some revision.
+fn original_len(source: &Source, signed_len: u64, record: &Record) -> io::Result<Option<u64>> {
+    let ends = match record.canonical_payload["document_size"].as_u64() {
+        Some(size) => vec![size],
+        None => revision_ends(source, signed_len)?,
+    };
+    let (mut hasher, mut hashed) = (Sha256::new(), 0);
+    for end in ends.into_iter().filter(|end| *end < signed_len) {
+        source.stream(hashed..end, |piece| {
+            hasher.update(piece);
+            Ok(())
+        })?;
+        hashed = end;
+        if hex::encode(hasher.clone().finalize()) == record.document_sha256 {
+            return Ok(Some(end));
+        }
+    }
+    Ok(None)
+}
+
+/// The offsets after each `%%EOF`, and after each blank byte that follows one.
+fn revision_ends(source: &Source, len: u64) -> io::Result<Vec<u64>> {
+    const MARK: u64 = u64::from_be_bytes(*b"\0\0\0%%EOF");
+    const MAX_ENDS: usize = 4_096;
+    let (mut ends, mut window, mut offset) = (Vec::new(), 0, 0);
+    source.stream(0..len, |piece| {
+        for &byte in piece {
+            window = (window << 8 | u64::from(byte)) & 0xff_ffff_ffff;
+            let is_end = window == MARK || (byte <= b' ' && ends.last() == Some(&offset));
+            offset += 1;
+            if is_end && ends.len() < MAX_ENDS {
+                ends.push(offset);
+            }
+        }
+        Ok(())
+    })?;
+    Ok(ends)
+}
+
+/// A proof is unsigned and adds to a signature, so a bad one takes nothing away.
+fn proofs(signature: &SignatureReport) -> Vec<String> {
+    let attributes = &signature.attributes;
+    let kinds = [
+        (oids::BYTE_RANGE_PROOF, "the file", &attributes.message_digest),
+        (oids::ATTRIBUTES_PROOF, "the evidence", &attributes.signed_sha256),
+    ];
+    let describe = |(oid, what, digest): (&str, &str, &Vec<u8>)| {
+        let state = match Proof::parse(values(&attributes.unsigned, oid).first()?) {
+            Err(why) => format!("proves nothing: {why}"),
+            Ok(proof) if proof.digest[..] != digest[..] => "proves nothing: it is for other data".into(),
+            Ok(proof) => proof.bitcoin_height().map_or("was still pending at signing".into(), |height| {
+                format!("names Bitcoin block {height}, which was not checked")
+            }),
+        };
+        Some(format!("the OpenTimestamps proof for {what} {state}"))
+    };
+    kinds.into_iter().filter_map(describe).collect()
+}
+
+fn values<'a>(attributes: &'a [(String, Vec<u8>)], oid: &str) -> Vec<&'a [u8]> {
+    attributes.iter().filter(|(kind, _)| kind == oid).map(|(_, value)| &value[..]).collect()
+}

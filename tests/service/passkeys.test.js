@@ -1,0 +1,120 @@
+// Enrolment and signing with an authenticator that is not ours.
+import assert from 'node:assert/strict';
+import { before, test } from 'node:test';
+import { verifyAuthenticationResponse } from '@simplewebauthn/server';
+import { run } from '../support/process.js';
+import { Ceremony, newEmail, newKey, ok, refused, sha256, canonicalJson } from '../support/service-client.js';
+import { SIGND } from '../support/service.js';
+import { Authenticator } from './authenticator.js';
+import { onBothDatabases } from './databases.js';
+
+const FAULTS = {
+  'another origin': { origin: 'https://other.test' },
+  'another RP ID': { rpId: 'other.test' },
+  'another challenge': { challenge: 'AAAA' },
+  'another ceremony': { type: 'payment.get' },
+};
+
+onBothDatabases(({ start }) => {
+  let service;
+  before(async () => (service = await start()));
+
+  async function enrolled() {
+    const [first, authenticator] = [await Ceremony.upTo('finalized', service), new Authenticator(service)];
+    assert.equal((await ok(authenticator.enrol(first))).enrolled, true);
+    return { first, authenticator, email: first.email };
+  }
+
+  test('after a first signature, a passkey alone signs the next', async () => {
+    const { first, authenticator, email } = await enrolled();
+    assert.equal((await first.audit()).chain.valid, true);
+    const mails = service.mailbox.messages().length;
+    const second = await authenticator.open(email);
+    assert.deepEqual(second.offer.allow_credentials, [{ type: 'public-key', id: authenticator.id.toString('base64url') }]);
+    assert.equal((await ok(authenticator.sign(second))).identity_method, 'passkey');
+    await ok(second.seal());
+    await ok(second.finalize());
+    assert.equal(service.mailbox.messages().length, mails);
+  });
+
+  test('enrolment needs a signature by that address in this envelope', async () => {
+    const ceremony = await Ceremony.upTo('verified', service);
+    await refused(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }), 409, 'signer_not_signed');
+    await ok(ceremony.sign());
+    const victim = { signer_email: newEmail() };
+    await ok(ceremony.post('webauthn/auth/options', victim));
+    await refused(ceremony.post('webauthn/register/options', victim), 409, 'signer_not_signed');
+  });
+
+  test('a registration that is not for this site, challenge and person is refused', async () => {
+    const [ceremony, authenticator] = [await Ceremony.upTo('signed', service), new Authenticator(service)];
+    for (const changes of [...Object.values(FAULTS), { flags: 0x41 }, { flags: 0x44 }, { crossOrigin: true }]) {
+      await refused(authenticator.enrol(ceremony, changes), 400, 'webauthn_registration_failed');
+    }
+    await refused(Object.assign(authenticator, { algorithm: -8 }).enrol(ceremony), 400, 'webauthn_registration_failed');
+    await refused(ceremony.post('webauthn/register/verify', { ...authenticator.registration, challenge_id: 'x' }), 400, 'webauthn_challenge_not_found');
+  });
+
+  test('a challenge enrols one passkey, and nobody takes over a known ID', async () => {
+    const { first, authenticator } = await enrolled();
+    await ok(first.post('webauthn/register/verify', authenticator.registration));
+    const { challenge } = JSON.parse(Buffer.from(authenticator.registration.credential.response.clientDataJSON, 'base64url'));
+    const again = { ...authenticator.registration, credential: new Authenticator(service).create(challenge) };
+    await refused(first.post('webauthn/register/verify', again), 400, 'webauthn_challenge_used');
+    const thief = Object.assign(new Authenticator(service), { id: authenticator.id });
+    await refused(thief.enrol(await Ceremony.upTo('signed', service)), 400, 'webauthn_registration_failed');
+  });
+
+  test('an assertion is accepted exactly when SimpleWebAuthn accepts it', async () => {
+    const { authenticator, email } = await enrolled();
+    const id = authenticator.id.toString('base64url');
+    const cases = [{}, { flags: 0x1d }, { flags: 0x01 }, { flags: 0x04 }, { flags: 0x15 }, { rest: [Buffer.of(0)] }, ...Object.values(FAULTS)];
+    const outcomes = [];
+    for (const changes of cases) {
+      const ceremony = await authenticator.open(email);
+      const payload = await ceremony.payload();
+      const sent = authenticator.get(payload, changes);
+      const response = { authenticatorData: sent.authenticator_data, clientDataJSON: sent.client_data_json, signature: sent.signature };
+      const peer = await verifyAuthenticationResponse({
+        response: { id, rawId: id, type: 'public-key', response },
+        expectedChallenge: Buffer.from(sha256(canonicalJson(payload)), 'hex').toString('base64url'),
+        expectedOrigin: service.url,
+        expectedRPID: 'localhost',
+        credential: { id, publicKey: authenticator.coseKey, counter: 0 },
+      }).catch(() => ({ verified: false }));
+      const { status } = await ceremony.sign({ body: { webauthn_assertion: sent } });
+      assert.equal(status, peer.verified ? 200 : 401, JSON.stringify(changes));
+      outcomes.push(peer.verified);
+    }
+    assert.equal(outcomes.filter(Boolean).length, 2);
+  });
+
+  test('a passkey signs only for its own address, with its own key', async () => {
+    const [{ authenticator, email }, other] = [await enrolled(), await enrolled()];
+    await refused(authenticator.sign(await authenticator.open(newEmail())), 401, 'webauthn_credential_unknown');
+    const ceremony = await authenticator.open(other.email);
+    await refused(authenticator.sign(ceremony), 401, 'webauthn_assertion_failed');
+    await refused(authenticator.sign(ceremony, {}, { credential_id: authenticator.id.toString('base64url') }), 401, 'webauthn_credential_unknown');
+    await refused(authenticator.sign(Object.assign(ceremony, { email })), 400, 'signer_email_mismatch');
+    const forger = Object.assign(new Authenticator(service), { id: authenticator.id, pair: newKey() });
+    const ownKey = { cose_public_key: Buffer.from(forger.coseKey).toString('base64url') };
+    await refused(forger.sign(await forger.open(email), {}, ownKey), 401, 'webauthn_assertion_failed');
+  });
+
+  test('a counter that has counted must go up', async () => {
+    const { authenticator, email } = await enrolled();
+    await ok(authenticator.sign(await authenticator.open(email), { counter: 5 }));
+    const ceremony = await authenticator.open(email);
+    for (const counter of [5, 0]) await refused(authenticator.sign(ceremony, { counter }), 401, 'webauthn_assertion_failed');
+    await ok(authenticator.sign(ceremony, { counter: 6 }));
+  });
+
+  test('the operator can remove the passkeys of one address', async () => {
+    const [lost, kept] = [await enrolled(), await enrolled()];
+    const { database } = service.options;
+    const args = ['--data-dir', service.dataDir, ...(database ? ['--database', database] : []), '--forget-passkeys', lost.email];
+    assert.deepEqual([(await run(SIGND, args)).code, (await run(SIGND, args)).code], [0, 1]);
+    await refused(lost.authenticator.sign(await lost.authenticator.open(lost.email)), 401, 'webauthn_credential_unknown');
+    await ok(kept.authenticator.sign(await kept.authenticator.open(kept.email)));
+  });
+});
