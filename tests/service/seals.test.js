@@ -65,7 +65,7 @@ test('the CA is published as PEM, as a hash and in the FDF file', async (t) => {
   assert.ok(body.startsWith('%FDF-') && body.includes(raw.toString('hex').toUpperCase()));
 });
 
-for (const type of ['rsa2048', 'p384']) {
+for (const type of ['rsa', 'p384']) {
   test(`a ${type} CA in a file issues certificates and a revocation list`, async (t) => {
     const ca = await token.ca.issue({ type, subject: '/O=Example/CN=Signing CA', extensions: CA });
     const saved = write(`\ufeff${fs.readFileSync(ca.key, 'utf8').replaceAll('\n', '\r\n')}`);
