@@ -11,6 +11,7 @@ import { tour } from '../../demo/tour.js';
 import { newUser } from '../support/fixture.js';
 import { PIN } from '../support/home.js';
 import { ROOT, killGroup, launch, run, runOk, temporaryDirectory } from '../support/process.js';
+import { SIGND } from '../support/service.js';
 import { IS_ROOT } from '../support/unprivileged.js';
 
 const BUILD = { timeout: 30 * 60_000 };
@@ -20,7 +21,7 @@ const SYSTEM_PATH = '/usr/bin:/bin';
 const MANIFEST = 'native-messaging-hosts/com.vitorpy.tpmfido.json';
 
 const dist = temporaryDirectory('dist');
-const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], BUILD);
+const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], { ...BUILD, env: { ...process.env, TPMFIDO_SIGND_BIN: SIGND } });
 const [deb, chromiumZip, firefoxZip] = packaged.stdout.trim().split('\n');
 const unpacked = readableDirectory('unpacked');
 await runOk('dpkg-deb', ['--extract', deb, unpacked]);

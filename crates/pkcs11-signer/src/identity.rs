@@ -24,18 +24,27 @@ pub struct Identity {
 impl Module {
     /// Looks at the slots afresh. A token that cannot be read gives an error and hides no other.
     pub fn identities(&self) -> Vec<Result<Identity, Error>> {
+        self.search(None)
+    }
+
+    /// The identity of a certificate whose key is said to be on a token, even a CA's whose key is hidden.
+    pub fn identity_of(&self, certificate: &Certificate) -> Option<Identity> {
+        self.search(Some(certificate)).into_iter().flatten().find(|identity| identity.chain[0] == *certificate)
+    }
+
+    fn search(&self, named: Option<&Certificate>) -> Vec<Result<Identity, Error>> {
         let slots = match self.api().get_slots_with_token() {
             Ok(slots) => slots,
             Err(error) => return vec![Err(error.into())],
         };
-        let of_slot = |slot| match self.on_token(slot) {
+        let of_slot = |slot| match self.on_token(slot, named) {
             Ok(identities) => identities.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         };
         slots.into_iter().flat_map(of_slot).collect()
     }
 
-    fn on_token(&self, slot: Slot) -> Result<Vec<Identity>, Error> {
+    fn on_token(&self, slot: Slot, named: Option<&Certificate>) -> Result<Vec<Identity>, Error> {
         let info = self.api().get_token_info(slot)?;
         if !info.token_initialized() {
             return Ok(Vec::new());
@@ -46,7 +55,8 @@ impl Module {
         let mut identities = Vec::new();
         for (id, certificate) in ids.into_iter().zip(&certificates) {
             // Private keys hide until login, so an end-entity certificate is taken to have one.
-            if certificate.key_algorithm().is_some() && (!certificate.is_ca() || shows_key(&session, &id)?) {
+            let is_expected = !certificate.is_ca() || named == Some(certificate);
+            if certificate.key_algorithm().is_some() && (is_expected || shows_key(&session, &id)?) {
                 let (token, serial) = (info.label().into(), info.serial_number().into());
                 let chain = certificate.chain_among(&certificates);
                 identities.push(Identity { module: self.clone(), token, chain, slot, serial, id });

@@ -8,7 +8,7 @@ use super::envelope::not_signed;
 use super::fields::Fields;
 use super::step::{Fact, Signer};
 use crate::app::App;
-use crate::db::Db;
+use crate::db::{Db, Transaction};
 use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::secret::Secret;
@@ -101,7 +101,8 @@ pub async fn list(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     }))
 }
 
-/// Checks `sent` against the passkeys of the signer's address, and returns it with the stored key.
+/// Checks `sent` against the passkeys of the signer's address, and returns it with the stored key, and the
+/// counter of an authenticator that counts.
 pub async fn authenticate(
     call: &Call<'_>,
     signer: &Signer,
@@ -109,10 +110,7 @@ pub async fn authenticate(
     payload: &Value,
     sent: &Value,
     payload_hash: &[u8],
-) -> Result<Assertion> {
-    let failed = |why: &dyn std::fmt::Display| {
-        ApiError::unauthorized("webauthn_assertion_failed", format!("The passkey is refused: {why}."))
-    };
+) -> Result<(Assertion, Option<u32>)> {
     let (app, email) = (call.app, body.email("signer_email")?);
     if call.envelope.email_hmac(app, &email) != signer.email_hmac {
         return Err(super::seal::email_mismatch());
@@ -126,7 +124,7 @@ pub async fn authenticate(
     let text = |name: &str| sent[name].as_str().unwrap_or_default().trim_end_matches('=').to_owned();
     let (authenticator_data, client_data_json) = (text("authenticator_data"), text("client_data_json"));
     if authenticator_data.len() + client_data_json.len() > MAX_ASSERTION_LEN {
-        return Err(failed(&"its data is larger than 3 KiB"));
+        return Err(assertion_failed("its data is larger than 3 KiB"));
     }
     for passkey in candidates {
         let assertion = Assertion {
@@ -137,20 +135,26 @@ pub async fn authenticate(
             signature: text("signature"),
         };
         match party(app).authenticate(payload_hash, &assertion) {
-            Err(why) => refusal = failed(&why),
-            Ok(0) if passkey.sign_count == 0 => return Ok(assertion),
-            Ok(count) => {
-                let advance =
-                    sqlx::query("UPDATE passkeys SET sign_count = $2 WHERE credential_id = $1 AND sign_count < $2");
-                let advance = advance.bind(&assertion.credential_id).bind(i64::from(count));
-                if advance.execute(app.db.writer()).await?.rows_affected() == 0 {
-                    return Err(failed(&"its counter did not go up, so it may have been copied"));
-                }
-                return Ok(assertion);
-            }
+            Err(why) => refusal = assertion_failed(why),
+            Ok(count) => return Ok((assertion, (count > 0 || passkey.sign_count > 0).then_some(count))),
         }
     }
     Err(refusal)
+}
+
+/// A transaction that has moved the passkey's counter, so that it stays where it was if the receipt is not stored.
+pub async fn advance(app: &App, credential_id: &str, count: u32) -> Result<Transaction> {
+    let mut transaction = app.db.begin().await?;
+    let update = sqlx::query("UPDATE passkeys SET sign_count = $2 WHERE credential_id = $1 AND sign_count < $2");
+    if update.bind(credential_id).bind(i64::from(count)).execute(&mut *transaction).await?.rows_affected() == 0 {
+        transaction.rollback().await?;
+        return Err(assertion_failed("its counter did not go up, so it may have been copied"));
+    }
+    Ok(transaction)
+}
+
+fn assertion_failed(why: impl std::fmt::Display) -> ApiError {
+    ApiError::unauthorized("webauthn_assertion_failed", format!("The passkey is refused: {why}."))
 }
 
 /// For a lost or stolen passkey. Returns how many the address had.

@@ -47,6 +47,7 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         Some(assertion) => Some(passkey::authenticate(call, signer, body, payload, assertion, &hash).await?),
         None => check_code(envelope, signer_id, payload).map(|()| None)?,
     };
+    let counted = passkey.as_ref().and_then(|(assertion, count)| Some((assertion.credential_id.clone(), (*count)?)));
 
     let stated = |key: &str| payload[key].as_str().map(str::to_owned);
     let now = clock::text(clock::now());
@@ -69,7 +70,7 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         document_viewed_at: stated("document_viewed_at").filter(|time| time.parse::<jiff::Timestamp>().is_ok()),
         created_at: Some(now),
         identity_method: Some(if by_passkey { "passkey" } else { "otp" }.into()),
-        webauthn_assertion: passkey,
+        webauthn_assertion: passkey.map(|(assertion, _)| assertion),
         origin: Some(app.origin.clone()),
         rp_id: Some(app.host.clone()),
         seal_variant: Variant::Signer,
@@ -86,7 +87,11 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     reply["signer_name"] = json!(name);
     reply["signer_email_hmac"] = json!(signer.email_hmac);
     reply["created_at"] = json!(record.created_at);
-    call.record(Fact::Signed { signer_id: signer_id.into(), record: Box::new(record) }, signer_id, data).await?;
+    let fact = Fact::Signed { signer_id: signer_id.into(), record: Box::new(record) };
+    match counted {
+        Some((id, count)) => call.record_in(passkey::advance(app, &id, count).await?, fact, signer_id, data).await?,
+        None => call.record(fact, signer_id, data).await.map(drop)?,
+    }
     Ok(reply)
 }
 

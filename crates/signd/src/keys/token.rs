@@ -27,10 +27,12 @@ impl TokenKey {
     }
 
     fn log_in(&self) -> Result<TokenSigner, SignerError> {
-        let mut identities = self.module.identities().into_iter().flatten();
-        let identity = identities.find(|identity| identity.chain.first() == self.chain.first()).ok_or_else(|| {
-            SignerError::Failed("no token holds the certificate\n  help: store it on the token, beside its key".into())
-        })?;
+        let identity =
+            self.chain.first().and_then(|certificate| self.module.identity_of(certificate)).ok_or_else(|| {
+                SignerError::Failed(
+                    "no token holds the certificate\n  help: store it on the token, beside its key".into(),
+                )
+            })?;
         let pin = self.pin.as_ref().map(|pin| pin.as_str());
         identity.connect().and_then(|connection| connection.login(pin)).map_err(|error| match error {
             Error::WrongPin(_) | Error::Locked | Error::PinExpired => SignerError::Denied(error.to_string()),
