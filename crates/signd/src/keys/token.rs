@@ -1,11 +1,16 @@
 //! A key on a PKCS#11 token, for a process that runs for months.
 
+use std::sync::{Mutex, PoisonError};
+
 use anyhow::Context;
 use docsign::{Certificate, Hash, Signer, SignerError};
 use pkcs11_signer::{Error, Module, TokenSigner};
 use zeroize::Zeroizing;
 
 use crate::{Config, secret};
+
+/// A login for one key ends the other key's, if both are on one token.
+static IN_USE: Mutex<()> = Mutex::new(());
 
 /// Logs in again after the session was lost, but never again with a PIN that was refused.
 pub struct TokenKey {
@@ -50,11 +55,14 @@ impl Signer for TokenKey {
         if let Some(refusal) = &self.refusal {
             return Err(refusal.clone());
         }
-        let signed = self.session.take().map_or_else(|| self.log_in(), Ok).and_then(|mut session| {
-            let signature = session.sign(hash, digest)?;
-            self.session = Some(session);
-            Ok(signature)
-        });
+        let _alone = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
+        let signed = match self.session.as_mut().map(|session| session.sign(hash, digest)) {
+            None | Some(Err(SignerError::Failed(_) | SignerError::Gone(_))) => {
+                self.session = None;
+                self.log_in().and_then(|session| self.session.insert(session).sign(hash, digest))
+            }
+            Some(outcome) => outcome,
+        };
         signed.map_err(|error| match error {
             SignerError::Denied(_) => self.refusal.insert(error).clone(),
             SignerError::Gone(why) | SignerError::Failed(why) => SignerError::Failed(why),
