@@ -21,7 +21,7 @@ const SYSTEM_PATH = '/usr/bin:/bin';
 const MANIFEST = 'native-messaging-hosts/com.vitorpy.tpmfido.json';
 
 const dist = temporaryDirectory('dist');
-const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], { ...BUILD, env: { ...process.env, TPMFIDO_SIGND_BIN: SIGND } });
+const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], { ...BUILD, env: { ...process.env, TPMFIDO_SIGND_BIN: SIGND, DPKG_DEB_COMPRESSOR_TYPE: 'none' } });
 const [deb, chromiumZip, firefoxZip] = packaged.stdout.trim().split('\n');
 const unpacked = readableDirectory('unpacked');
 await runOk('dpkg-deb', ['--extract', deb, unpacked]);

@@ -8,7 +8,7 @@ import { SIGND } from '../support/service.js';
 
 test('the package holds a valid unit, private settings that the service knows, and no TPM library', async () => {
   const root = temporaryDirectory('deb');
-  const env = { ...process.env, TPMFIDO_SIGND_BIN: SIGND };
+  const env = { ...process.env, TPMFIDO_SIGND_BIN: SIGND, DPKG_DEB_COMPRESSOR_TYPE: 'none' };
   const deb = (await runOk(path.join(ROOT, 'scripts/package-service'), [root], { env, timeout: 600_000 })).stdout.trim();
   await runOk('dpkg-deb', ['--extract', deb, root]);
   assert.doesNotMatch((await runOk('dpkg-deb', ['--field', deb, 'Depends'])).stdout, /tss/);
