@@ -2,11 +2,13 @@
 
 mod json;
 mod prose;
+mod signers;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use docsign::{Certificate, Error, Format, Report, Source, Trust, cms, pdf, xml};
+use evidence::multiparty::TrustedKeys;
 
 use super::documents::{explained, shown, unreadable, wrong_call};
 use super::say;
@@ -19,7 +21,8 @@ const MAX_TRUST_FILE_LEN: u64 = 16 << 20;
 pub struct Args {
     /// A signed PDF, XML document or CMS file
     file: PathBuf,
-    /// Trust the certificates in this PEM or DER file, in place of the system's roots; may be repeated
+    /// Trust the certificates in this PEM or DER file, in place of the system's roots, or a signing service's keys;
+    /// may be repeated
     #[arg(long, value_name = "FILE")]
     trust: Vec<PathBuf>,
     /// The signed file, when FILE is a detached CMS signature
@@ -33,11 +36,18 @@ pub struct Args {
 pub fn run(args: &Args) -> ExitCode {
     let inputs =
         || anyhow::Ok((open(&args.file)?, args.content.as_deref().map(open).transpose()?, anchors(&args.trust)?));
-    let (source, content, anchors) = match inputs() {
+    let (source, content, (anchors, keys)) = match inputs() {
         Ok(inputs) => inputs,
         Err(error) => return wrong_call(error),
     };
-    let outcome = examine(&args.file, &source, content.as_ref(), &Trust::new(anchors, jiff::Timestamp::now()));
+    let trust = Trust::new(anchors, jiff::Timestamp::now());
+    let is_pdf = content.is_none() && matches!(Format::detect(&source, &args.file), Ok(Format::Pdf));
+    if let Some(outcome) = is_pdf.then(|| signers::Outcome::of(&source, &keys)).flatten() {
+        let code = if outcome.is_verified() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+        let _ = say(if args.json { outcome.json(&source, &trust) } else { outcome.prose(&args.file) });
+        return code;
+    }
+    let outcome = examine(&args.file, &source, content.as_ref(), &trust);
     let text = if args.json { format!("{:#}", json::report(&outcome)) } else { prose::report(&args.file, &outcome) };
     // The exit code must tell the truth even if nobody reads this.
     let _ = say(text);
@@ -59,19 +69,24 @@ fn open(path: &Path) -> anyhow::Result<Source<'static>> {
     Source::open(path).map_err(|error| about(path, unreadable(error)))
 }
 
-fn anchors(paths: &[PathBuf]) -> anyhow::Result<Vec<Certificate>> {
+fn anchors(paths: &[PathBuf]) -> anyhow::Result<(Vec<Certificate>, TrustedKeys)> {
+    let mut keys = TrustedKeys::default();
     if paths.is_empty() {
         let roots = rustls_native_certs::load_native_certs().certs;
-        return Ok(roots.iter().filter_map(|der| Certificate::from_der(der).ok()).collect());
+        return Ok((roots.iter().filter_map(|der| Certificate::from_der(der).ok()).collect(), keys));
     }
-    let read = |path: &Path| {
+    let mut read = |path: &Path| {
         let bytes = files::read(path, MAX_TRUST_FILE_LEN).map_err(unreadable)?;
         let bytes = bytes.ok_or_else(|| unreadable(std::io::ErrorKind::NotFound.into()))?;
+        let unusable = |why| Error::refused(why, "save the service's /.well-known/signing-keys again");
+        if keys.add_file(&bytes).map_err(unusable)? {
+            return Ok(Certificate::from_file_bytes(&bytes).unwrap_or_default());
+        }
         let help = "give --trust a CA's or the signer's certificate, in PEM or DER";
         Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
     };
     let lists = paths.iter().map(|path| read(path).map_err(|error| about(path, error)));
-    Ok(lists.collect::<anyhow::Result<Vec<_>>>()?.concat())
+    Ok((lists.collect::<anyhow::Result<Vec<_>>>()?.concat(), keys))
 }
 
 fn about(path: &Path, error: Error) -> anyhow::Error {

@@ -14,6 +14,7 @@ use crate::freesign::Turns;
 use crate::http::metrics::Metrics;
 use crate::keys::{self, Authority};
 use crate::mail::Mailer;
+use crate::multiparty::Packages;
 use crate::secret::Secret;
 use crate::turnstile::Turnstile;
 
@@ -33,6 +34,7 @@ pub struct App {
     pub platform_key: Option<Arc<SigningKey>>,
     pub turnstile: Option<Turnstile>,
     pub turns: Turns,
+    pub packages: Packages,
 }
 
 impl App {
@@ -51,6 +53,7 @@ impl App {
         let mailer = Mailer::new(&config, &host)?;
         let db = Db::open(&config).await?;
         let secret = Secret::load(&config, &db).await?;
+        let packages = Packages::open(&config, &secret)?;
         let origin = url.origin().ascii_serialization();
         let frame_origin = config.turnstile_frame_url.as_ref().map(|url| url.origin().ascii_serialization());
         let pages = signd_pages::Pages::new(match (&config.turnstile_site_key, &frame_origin) {
@@ -62,7 +65,21 @@ impl App {
         let platform_key = platform_key(&config).context("cannot make platform seals (see --seal-cert)")?;
         let turnstile = Turnstile::load(&config)?;
         let (metrics, turns) = Default::default();
-        Ok(Self { pages, config, origin, host, db, secret, mailer, metrics, authority, platform_key, turnstile, turns })
+        Ok(Self {
+            pages,
+            config,
+            origin,
+            host,
+            db,
+            secret,
+            mailer,
+            metrics,
+            authority,
+            platform_key,
+            turnstile,
+            turns,
+            packages,
+        })
     }
 }
 

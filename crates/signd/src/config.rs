@@ -132,6 +132,9 @@ pub struct Config {
     /// The pause between rounds of retries and of deleting what has expired
     #[arg(long, env = "TPMFIDO_SIGND_SWEEP_INTERVAL", value_name = "TIME", default_value = "1m", value_parser = pause)]
     pub sweep_interval: Duration,
+
+    #[command(flatten)]
+    pub packages: crate::multiparty::Options,
 }
 
 pub fn is_loopback(url: &Url) -> bool {

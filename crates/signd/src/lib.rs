@@ -11,6 +11,7 @@ pub mod freesign;
 pub mod http;
 pub mod keys;
 pub mod mail;
+pub mod multiparty;
 pub mod outside;
 pub mod rate_limit;
 pub mod secret;
@@ -52,8 +53,10 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
         |app| async move { freesign::sweep(&app).await },
     ));
     chores.spawn(repeat(app.clone(), "anchors", app.config.sweep_interval, freesign::anchors::sweep));
+    chores.spawn(repeat(app.clone(), "ended packages", app.config.sweep_interval, multiparty::sweep));
+    chores.spawn(repeat(app.clone(), "undelivered packages", app.config.sweep_interval, multiparty::retry));
 
-    let routes = freesign::routes();
+    let routes = freesign::routes().merge(multiparty::routes());
     tracing::info!(%address, url = app.origin, version = VERSION, "listening");
     http::server::serve(listener, http::finish(routes, &app), stop).await;
 

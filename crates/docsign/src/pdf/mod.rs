@@ -1,5 +1,7 @@
 //! PAdES signatures. The reader is lazy and the writer only appends, so a file's size costs time but no memory.
 
+pub mod annex;
+
 mod form;
 mod label;
 mod page;

@@ -148,7 +148,11 @@ impl Signature {
 }
 
 /// The byte range must start at the first byte, end where a revision ends, and leave out only the signature's value.
-fn signed_ranges(source: &Source, dict: &Dict, contents: &[u8]) -> Result<[std::ops::Range<u64>; 2], String> {
+pub(super) fn signed_ranges(
+    source: &Source,
+    dict: &Dict,
+    contents: &[u8],
+) -> Result<[std::ops::Range<u64>; 2], String> {
     let numbers: Option<Vec<u64>> = dict.get("ByteRange").as_array().iter().map(Object::as_unsigned).collect();
     let Some(&[0, hole, rest, rest_len]) = numbers.as_deref() else {
         return Err("the byte range is not two parts from the start of the file".into());

@@ -13,12 +13,15 @@ struct Migration {
     postgres: &'static str,
 }
 
-const MIGRATIONS: &[Migration] = &[Migration {
-    version: 1,
-    both: include_str!("../../migrations/1-freesign.sql"),
-    sqlite: include_str!("../../migrations/1-freesign.sqlite.sql"),
-    postgres: include_str!("../../migrations/1-freesign.postgres.sql"),
-}];
+const MIGRATIONS: &[Migration] = &[
+    Migration {
+        version: 1,
+        both: include_str!("../../migrations/1-freesign.sql"),
+        sqlite: include_str!("../../migrations/1-freesign.sqlite.sql"),
+        postgres: include_str!("../../migrations/1-freesign.postgres.sql"),
+    },
+    Migration { version: 2, both: include_str!("../../migrations/2-multiparty.sql"), sqlite: "", postgres: "" },
+];
 
 /// All in one transaction, which copies that start together take in turn.
 pub async fn apply(db: &Db) -> anyhow::Result<()> {

@@ -28,7 +28,14 @@ export async function verifyDocument(bytes, trust, recordChecks = []) {
 
     const records = [];
     for (const check of recordChecks) records.push(...[await check({ pdf, bytes, signatures })].filter((record) => record !== undefined));
-    for (const record of records) if (record.verified && record.vouchesFor) vouch(record.vouchesFor);
+    for (const { verified, vouchesFor, original } of records) {
+      if (!verified || !vouchesFor) continue;
+      vouch(vouchesFor);
+      if (!original) continue;
+      const earlier = [];
+      for (const field of signedFields(original)) earlier.push(await verifyField(original, field, trust));
+      signatures.splice(0, Infinity, ...earlier, vouchesFor);
+    }
     return { verdict: verdictOf(signatures, records), signatures, records };
   } catch (error) {
     return { verdict: 'failed', signatures: [], records: [], cause: causeOf(error) };

@@ -1,4 +1,5 @@
 // Checks of a record that is about the whole document, where the others are about one signature.
+import { multipartyCheck, serviceKeys } from '../multiparty/verify.js';
 
 /**
  * @typedef {object} RecordReport
@@ -8,6 +9,7 @@
  * @property {import('./finding.js').Check[]} checks
  * @property {import('./finding.js').Fact[]} facts
  * @property {import('./signature.js').SignatureReport} [vouchesFor] A signature whose certificate the verified record names.
+ * @property {import('../pdf/document.js').Pdf} [original] The revision to which that signature added only pages. Earlier signatures are judged on it.
  */
 
 /**
@@ -20,4 +22,4 @@
  */
 
 /** @type {RecordCheck[]} */
-export const RECORD_CHECKS = [];
+export const RECORD_CHECKS = [multipartyCheck(serviceKeys)];

@@ -1,8 +1,8 @@
 //! The visible signature: the label, the signer's name and the time, in a thin frame with no background.
 
-mod embed;
+pub(super) mod embed;
 mod fonts;
-mod typeset;
+pub(super) mod typeset;
 
 use std::fmt::Write;
 

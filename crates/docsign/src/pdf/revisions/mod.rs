@@ -5,7 +5,7 @@
 //! revisions at once, and accepts no difference except those that `rules` names.
 
 mod compare;
-mod layout;
+pub(super) mod layout;
 mod rules;
 
 use std::collections::BTreeSet;

@@ -190,6 +190,10 @@ impl Dict {
         self.0.iter().map(|(key, _)| key.as_slice())
     }
 
+    pub fn into_values(self) -> impl Iterator<Item = Object> {
+        self.0.into_iter().map(|(_, value)| value)
+    }
+
     fn position(&self, key: &[u8]) -> Result<usize, usize> {
         self.0.binary_search_by(|(own, _)| own.as_slice().cmp(key))
     }

@@ -1,0 +1,110 @@
+//! Mail codes. Their rows belong to the package and go with it.
+
+use std::time::Duration;
+
+use zeroize::Zeroizing;
+
+use super::package::Package;
+use crate::app::App;
+use crate::email::Email;
+use crate::error::{ApiError, Result};
+use crate::http::client::Client;
+use crate::rate_limit::RateLimit;
+use crate::{clock, secret};
+
+/// With [`GUESSES`], a guesser who holds the link has 200 tries in the 72 hours, against a million codes.
+const CODES_A_DAY: i64 = 10;
+const GUESSES: i64 = 5;
+const DAY: i64 = 24 * 3_600_000;
+const COST: i64 = DAY / CODES_A_DAY;
+
+const PER_CLIENT: RateLimit = RateLimit {
+    name: "package codes per client",
+    count: 200,
+    window: Duration::from_secs(3600),
+    code: "rate_limited",
+    excess: "Too many codes were asked for from this network",
+};
+
+/// Over all packages, so that nobody fills a mailbox by making many.
+pub const PER_ADDRESS: RateLimit = RateLimit {
+    name: "package codes per address",
+    count: 30,
+    window: Duration::from_secs(3600),
+    code: "rate_limited",
+    excess: "Too many codes were sent to this address",
+};
+
+pub struct Codes<'a> {
+    app: &'a App,
+    package: &'a str,
+    mailbox: String,
+}
+
+impl<'a> Codes<'a> {
+    /// `role` keeps a sender's code from confirming them as a signer.
+    pub fn of(app: &'a App, package: &'a Package, role: &str, email: &Email) -> Self {
+        let mailbox = app.secret.tag("package mailbox", &[&package.row_id, role, email.as_str()]);
+        Self { app, package: &package.row_id, mailbox }
+    }
+
+    /// A new code, in place of any earlier one.
+    pub async fn issue(&self, client: &Client) -> Result<Zeroizing<String>> {
+        PER_CLIENT.take(self.app, &client.network()).await?;
+        let (code, now, cooldown) = (secret::random_code(), clock::now(), clock::millis(self.app.config.otp_cooldown));
+        let upsert = sqlx::query(
+            "INSERT INTO package_codes (package, mailbox, code, guesses_left, sent_at, whole_at)
+             VALUES ($1, $2, $3, $4, $5, $5 + $6) ON CONFLICT (package, mailbox) DO UPDATE
+             SET code = $3, guesses_left = $4, sent_at = $5,
+                 whole_at = CASE WHEN package_codes.whole_at > $5 THEN package_codes.whole_at ELSE $5 END + $6
+             WHERE package_codes.sent_at <= $7 AND package_codes.whole_at <= $8",
+        );
+        let upsert = upsert.bind(self.package).bind(&self.mailbox).bind(self.tag(&code)).bind(GUESSES).bind(now);
+        let stored = upsert.bind(COST).bind(now - cooldown).bind(now + DAY - COST).execute(self.app.db.writer()).await;
+        if stored.map_err(super::destroy::unless_gone)?.rows_affected() > 0 {
+            return Ok(code);
+        }
+        let row = sqlx::query_as("SELECT sent_at, whole_at FROM package_codes WHERE package = $1 AND mailbox = $2");
+        let row = row.bind(self.package).bind(&self.mailbox).fetch_optional(self.app.db.reader()).await?;
+        let (sent_at, whole_at): (i64, i64) = row.ok_or_else(super::package::gone)?;
+        let seconds = ((sent_at + cooldown).max(whole_at - DAY + COST) - now).max(1).unsigned_abs().div_ceil(1000);
+        let wait = if seconds > 120 { format!("{} min", seconds.div_ceil(60)) } else { format!("{seconds} s") };
+        let message = format!("A code was already asked for. Use that one, or ask again in {wait}.");
+        Err(ApiError { retry_after_seconds: Some(seconds), ..ApiError::too_many("code_too_soon", message) })
+    }
+
+    /// Undoes [`Codes::issue`] when the mail did not go out.
+    pub async fn withdraw(&self, code: &str) -> Result<()> {
+        let update = sqlx::query(
+            "UPDATE package_codes SET guesses_left = 0, sent_at = 0, whole_at = whole_at - $4
+             WHERE package = $1 AND mailbox = $2 AND code = $3 AND guesses_left = $5",
+        );
+        let update = update.bind(self.package).bind(&self.mailbox).bind(self.tag(code)).bind(COST).bind(GUESSES);
+        Ok(update.execute(self.app.db.writer()).await.map(drop)?)
+    }
+
+    /// Counts the guess and uses up a right code in one statement, so parallel guesses gain nothing.
+    pub async fn redeem(&self, typed: &str) -> Result<()> {
+        let code: Zeroizing<String> = Zeroizing::new(typed.split_whitespace().collect());
+        let guess = sqlx::query_scalar(
+            "UPDATE package_codes SET guesses_left = CASE WHEN code = $3 THEN -1 ELSE guesses_left - 1 END
+             WHERE package = $1 AND mailbox = $2 AND guesses_left > 0 AND sent_at > $4 RETURNING guesses_left",
+        );
+        let guess = guess.bind(self.package).bind(&self.mailbox).bind(self.tag(&code));
+        let oldest = clock::now() - clock::millis(self.app.config.otp_lifetime);
+        let left: Vec<i64> = guess.bind(oldest).fetch_all(self.app.db.writer()).await?;
+        match left[..] {
+            [-1] => Ok(()),
+            [1..=GUESSES] => Err(wrong_code()),
+            _ => Err(ApiError::unauthorized("code_spent", "This code has expired or is used up. Ask for a new one.")),
+        }
+    }
+
+    fn tag(&self, code: &str) -> String {
+        self.app.secret.tag("package code", &[&self.mailbox, code])
+    }
+}
+
+pub fn wrong_code() -> ApiError {
+    ApiError::unauthorized("code_wrong", "That is not the code. Check the address, and use the newest mail.")
+}

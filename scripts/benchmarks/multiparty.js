@@ -1,0 +1,83 @@
+// Completing and verifying a 20 MB package with 10 signers, the memory of an upload, and a 4 KB stamp.
+import { spawnSync } from 'node:child_process';
+import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { makePdf, stream } from '../../tests/documents/pdf-maker.js';
+import { Package, jpeg, ok, person } from '../../tests/multiparty/people.js';
+import { Stage } from '../../tests/multiparty/stage.js';
+import { save } from '../../tests/multiparty/verifiers.js';
+import { BIN } from '../../tests/support/home.js';
+import { medians, printTable, verdict } from '../../tests/support/measure.js';
+
+const pdf = makePdf({ 6: stream(randomBytes(20e6).toString('latin1')) });
+const photo = await jpeg('sienna', '400x300', '+noise', 'Gaussian');
+const stage = await Stage.start();
+const keys = save(JSON.stringify(await stage.keys()), 'json');
+let finished;
+
+const peak = () => Number(fs.readFileSync(`/proc/${stage.copies[0].child.pid}/status`, 'utf8').match(/VmHWM:\s*(\d+)/)[1]) / 1024;
+const [draft, idle] = [await Package.draft(stage, { pdf }), peak()];
+ok(await draft.upload());
+const upload = peak() - idle;
+ok(await draft.asSender('DELETE'));
+
+const [completion, floor] = await medians([complete, floorOfCompletion()], 7);
+await stage.stop();
+const [verification, hashing] = await medians([command(BIN, 'verify', finished, '--trust', keys), command('openssl', 'dgst', '-sha256', finished)], 21);
+const [payload, image] = [save(randomBytes(4096), 'bin'), save('', 'png')];
+const [start, encode, decode] = await medians(
+  [command(BIN, '--version'), command(BIN, 'stamp', 'encode', payload, '--out', image), command(BIN, 'stamp', 'decode', image, '--out', save('', 'bin'))],
+  101,
+);
+const stamp = encode.ms + decode.ms - 2 * start.ms;
+
+printTable([
+  ['Medians', 'ms', 'floor ms', '× floor', 'goal'],
+  ['Last signature to stored PDF; floor: decrypt, hash, write', completion.ms, floor.ms, completion.ms / floor.ms, `< 3×: ${verdict(completion.ms < 3 * floor.ms)}`],
+  ['tpmfido verify; floor: openssl dgst', verification.ms, hashing.ms, verification.ms / hashing.ms, `< 3×: ${verdict(verification.ms < 3 * hashing.ms)}`],
+  ['4 KB stamp, encode and decode, less two starts of tpmfido', stamp, '', '', `< 5 ms: ${verdict(stamp < 5)}`],
+]);
+console.log(`\nAn upload of ${(pdf.length / 2 ** 20).toFixed(1)} MiB raised the service's peak memory by ${upload.toFixed(1)} MiB.`);
+
+/** The answer to the last signature comes once the PDF is built, verified and stored. Mailing it is not timed. */
+async function complete() {
+  const opened = await Package.open(stage, { pdf, signers: Array.from({ length: 10 }, (_, index) => person(`Signer ${index}`)) });
+  for (let index = 1; index < 10; index++) await opened.sign(index, { photo });
+  await opened.review(0);
+  stage.mail.refuse = () => 451;
+  const json = opened.offer(0, { photo });
+  const time = await timed(async () => ok(await opened.asSigner(0, 'POST', '/signature', { json })));
+  finished = save(ok(await opened.asSender('GET', '/result')));
+  await stage.sql('UPDATE packages SET expires_at = 1');
+  await stage.untilEmpty();
+  await stage.crash();
+  stage.mail.refuse = undefined;
+  await stage.restart();
+  return time;
+}
+
+function floorOfCompletion() {
+  const [key, nonce] = [randomBytes(32), randomBytes(12)];
+  const cipher = createCipheriv('aes-256-gcm', key, nonce);
+  const sealed = save(Buffer.concat([cipher.update(pdf), cipher.final()]), 'bin');
+  return () => timed(() => {
+    const decipher = createDecipheriv('aes-256-gcm', key, nonce).setAuthTag(cipher.getAuthTag());
+    const plain = decipher.update(fs.readFileSync(sealed));
+    decipher.final();
+    createHash('sha256').update(plain).digest();
+    fs.writeFileSync(`${sealed}.out`, plain, { flush: true });
+  });
+}
+
+function command(program, ...args) {
+  return () => timed(() => {
+    const { status, stderr } = spawnSync(program, args);
+    if (status !== 0) throw new Error(`${program} failed: ${stderr}`);
+  });
+}
+
+async function timed(work) {
+  const started = performance.now();
+  await work();
+  return { ms: performance.now() - started };
+}

@@ -1,0 +1,43 @@
+// An SMTP server on loopback that parses attachments, and refuses addresses when told to.
+import { once } from 'node:events';
+import { buffer } from 'node:stream/consumers';
+import PostalMime from 'postal-mime';
+import { SMTPServer } from 'smtp-server';
+
+export class MailServer {
+  /** Parsed, each with the envelope's `recipients`. */
+  messages = [];
+  /** When set, gives the SMTP code with which to refuse an address, or nothing to accept it. */
+  refuse;
+
+  static async start() {
+    const mail = new MailServer();
+    mail.server = new SMTPServer({
+      disabledCommands: ['AUTH', 'STARTTLS'],
+      disableReverseLookup: true,
+      closeTimeout: 1,
+      onRcptTo({ address }, _session, done) {
+        const responseCode = mail.refuse?.(address);
+        done(responseCode ? Object.assign(new Error('refused'), { responseCode }) : undefined);
+      },
+      async onData(stream, { envelope }, done) {
+        const recipients = envelope.rcptTo.map(({ address }) => address);
+        mail.messages.push({ ...(await PostalMime.parse(await buffer(stream))), recipients });
+        done();
+      },
+    });
+    // A service that is killed resets its connections.
+    mail.server.on('error', () => {});
+    await once(mail.server.listen(0, '127.0.0.1'), 'listening');
+    mail.url = `smtp://127.0.0.1:${mail.server.server.address().port}`;
+    return mail;
+  }
+
+  to(address) {
+    return this.messages.filter(({ recipients }) => recipients.includes(address));
+  }
+
+  stop() {
+    return new Promise((resolve) => this.server.close(resolve));
+  }
+}
