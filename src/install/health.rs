@@ -85,9 +85,21 @@ fn of_chip(context: &Context, document: Option<&Document>, checks: &mut Vec<Chec
             "storage-key",
             format!("the TPM has an owner password, so tpmfido uses its persistent storage key at {handle:#x}"),
         ),
+        Ok(None) if state.owner_password => Check::warning(
+            "storage-key",
+            format!("the TPM has an owner password now, which will stop the keys after a reboot\n  help: {}", tpm::SRK_CURE),
+        ),
         Ok(_) => Check::ok("storage-key", "the TPM's storage key is usable"),
+        Err(tpm::Error::Changed | tpm::Error::ForeignKey) if mirror_fits(context, &mut tpm) => Check::error(
+            "storage-key",
+            "the keys in the store are damaged, but those in its second copy are not\n  help: run `tpmfido doctor --restore`",
+        ),
         Err(error) => Check::error("storage-key", error),
     });
+    if state.owner_password && document.is_some_and(|it| it.credentials.iter().any(|credential| credential.is_legacy()))
+    {
+        checks.push(Check::warning("legacy", tpm::Error::LegacyOwnerPassword));
+    }
     checks.push(match has_hmac {
         true => Check::ok("prf", "PRF is available"),
         false => Check::warning(
@@ -106,9 +118,14 @@ fn storage_key(tpm: &mut Tpm, document: Option<&Document>) -> Result<Option<u32>
     };
     match tpm.check_key(&vault.parent, &vault.gate) {
         // An SRK without `noDA` loads nothing during lockout, which has its own check.
-        Ok(()) | Err(tpm::Error::LockedOut(_)) => Ok(vault.parent.handle),
+        Ok(()) | Err(tpm::Error::LockedOut(_)) => tpm.persistent_handle(&vault.parent),
         Err(error) => Err(error),
     }
+}
+
+fn mirror_fits(context: &Context, tpm: &mut Tpm) -> bool {
+    let vault = context.store.mirror().ok().flatten().and_then(|mirror| mirror.vault);
+    vault.is_some_and(|vault| tpm.check_key(&vault.parent, &vault.gate).is_ok())
 }
 
 fn of_store(context: &Context, document: &Document, checks: &mut Vec<Check>) {

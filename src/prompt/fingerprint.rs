@@ -24,13 +24,15 @@ pub enum Scan {
 /// Reports scans until it is dropped, and then releases the reader.
 pub struct Reader {
     stop: async_channel::Sender<()>,
-    released: Receiver<()>,
+    /// A copy of each scan. It closes once the reader is released.
+    scans: Receiver<Scan>,
 }
 
 const SERVICE: &str = "net.reactivated.Fprint";
 /// fprintd's name for the user who is calling.
 const CALLER: &str = "";
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
+const START_WAIT: Duration = Duration::from_millis(700);
 /// If fprintd takes longer to let go, it does so when our connection closes.
 const RELEASE_WAIT: Duration = Duration::from_secs(2);
 
@@ -52,22 +54,26 @@ pub fn check_enrolled() -> Result<(), String> {
 impl Reader {
     pub fn start(events: Sender<Event>) -> Self {
         let (stop, stopped) = async_channel::bounded(1);
-        let (done, released) = mpsc::channel();
+        let (copies, scans) = mpsc::channel();
         thread::spawn(move || {
-            let report = |scan| drop(events.send(Event::Finger(scan)));
+            let report = |scan| drop((events.send(Event::Finger(scan)), copies.send(scan)));
             if future::block_on(claim_and_verify(&report, &stopped)).is_err() {
                 report(Scan::Unavailable);
             }
-            drop(done);
         });
-        Self { stop, released }
+        Self { stop, scans }
+    }
+
+    /// Waits a moment to see whether the reader is busy or gone.
+    pub fn fails_at_once(&self) -> bool {
+        self.scans.recv_timeout(START_WAIT) == Ok(Scan::Unavailable)
     }
 }
 
 impl Drop for Reader {
     fn drop(&mut self) {
         self.stop.close();
-        let _ = self.released.recv_timeout(RELEASE_WAIT);
+        while self.scans.recv_timeout(RELEASE_WAIT).is_ok() {}
     }
 }
 

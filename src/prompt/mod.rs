@@ -53,6 +53,8 @@ pub enum Answer {
     Select(CredentialId),
     Decline,
     OtherDevice,
+    /// The prompt broke, as one does when it is dismissed.
+    Broken(Error),
 }
 
 /// Everything that can end a wait.
@@ -153,7 +155,7 @@ impl Dialog {
                 Event::Answer { answer: Answer::Submit { pin, account }, .. } => Ok(Input::Submit { pin, account }),
                 Event::Answer { answer: Answer::Select(account), .. } => Ok(Input::Select(account)),
                 Event::Finger(scan) => Ok(Input::Finger(scan)),
-                Event::Failed(error) => Err(error),
+                Event::Answer { answer: Answer::Broken(error), .. } | Event::Failed(error) => Err(error),
             };
         }
     }
@@ -180,10 +182,11 @@ impl Dialog {
 
     /// Fails if the request was cancelled or its time has run out. No question may be open.
     pub fn check_open(&mut self) -> Result<()> {
-        for event in self.events.try_iter() {
+        for event in self.events.try_iter().collect::<Vec<_>>() {
             match self.admit(event) {
                 Event::Failed(error) => return Err(error),
                 Event::Answer { answer: Answer::Decline, .. } => return Err(Error::Declined),
+                scan @ Event::Finger(_) => drop(self.sender.send(scan)),
                 _ => {}
             }
         }
@@ -219,7 +222,7 @@ impl Dialog {
 impl Answers {
     /// A send fails only when the dialog has ended, and then nobody is waiting.
     pub fn send(&self, answer: Result<Answer>) {
-        let event = answer.map_or_else(Event::Failed, |answer| Event::Answer { question: self.question, answer });
+        let event = Event::Answer { question: self.question, answer: answer.unwrap_or_else(Answer::Broken) };
         let _ = self.events.send(event);
     }
 }

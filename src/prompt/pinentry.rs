@@ -30,6 +30,8 @@ struct Conversation {
     connection: Connection<ChildStdout, ChildStdin>,
     /// Chosen once, and kept when the PIN is asked again.
     account: Option<usize>,
+    /// pinentry-gnome3 has no third button.
+    has_two_buttons: bool,
 }
 
 impl Pinentry {
@@ -59,7 +61,8 @@ impl Pinentry {
         let (sender, questions) = mpsc::channel::<(View, Answers)>();
         let (program, terminal) = (self.program.clone(), self.terminal.clone());
         thread::spawn(move || {
-            let mut conversation = Conversation { connection: Connection::new(input, output), account: None };
+            let mut conversation =
+                Conversation { connection: Connection::new(input, output), account: None, has_two_buttons: false };
             let mut greeting = Some(conversation.greet(terminal.as_deref()));
             for (view, answers) in questions {
                 let answer = greeting.take().unwrap_or(Ok(())).and_then(|()| conversation.ask(&view, &answers));
@@ -118,6 +121,8 @@ impl Conversation {
             self.set("OPTION", &format!("ttyname={}", terminal.display()))?;
             self.set("OPTION", &format!("ttytype={}", env::var("TERM").unwrap_or("dumb".into())))?;
         }
+        let flavor = self.connection.call("GETINFO", "flavor")?;
+        self.has_two_buttons = matches!(flavor, Reply::Ok(name) if *name == b"gnome3");
         self.set("SETTITLE", "tpmfido")?;
         self.set("SETCANCEL", "Cancel")
     }
@@ -170,10 +175,13 @@ impl Conversation {
             let (heading, name, total) = (wording::heading(view), wording::account_name(account), view.accounts.len());
             let question = format!("{heading}\n\nAccount {} of {total}: {name}", index + 1);
             let next = if index + 1 < total { "Next account" } else { "None of these" };
+            if self.has_two_buttons {
+                self.set("SETCANCEL", next)?;
+            }
             match self.confirm(&question, "Use this account", Some(next))? {
-                Some(true) => return Ok(Some(index)),
-                Some(false) => {}
-                None => break,
+                Some(true) => return self.set("SETCANCEL", "Cancel").map(|()| Some(index)),
+                None if !self.has_two_buttons => break,
+                _ => {}
             }
         }
         Ok(None)

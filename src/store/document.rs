@@ -1,5 +1,7 @@
 //! The store's content. Every object keeps the fields that this version does not know.
 
+use std::collections::HashSet;
+
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -108,12 +110,23 @@ impl Document {
         self.credentials.iter().rev().filter(move |credential| credential.rp_id == rp_id)
     }
 
-    /// A discoverable credential replaces the one for the same account (WebAuthn §6.3.2).
     pub fn add(&mut self, new: Credential) {
         if new.discoverable {
-            self.credentials.retain(|old| !(old.discoverable && old.rp_id == new.rp_id && old.user_id == new.user_id));
+            self.credentials.retain(|old| !old.yields_to(&new.rp_id, &new.user_id));
         }
         self.credentials.push(new);
+    }
+
+    /// Whether every key of `other` is here too, byte for byte and under the same PIN.
+    pub(super) fn has_keys_of(&self, other: &Self) -> bool {
+        let ours: HashSet<_> = self.keys().collect();
+        other.keys().all(|key| ours.contains(&key))
+    }
+
+    fn keys(&self) -> impl Iterator<Item = [&Bytes; 2]> {
+        let passkeys = self.credentials.iter().flat_map(|it| it.key.iter().map(Wrapped::bytes).chain([[&it.id.0; 2]]));
+        let documents = self.document_keys.iter().map(|it| it.key.bytes());
+        self.vault.iter().flat_map(Vault::bytes).chain(passkeys).chain(documents)
     }
 
     /// Revokes a credential, and says whether there was one to revoke.
@@ -145,6 +158,12 @@ impl DocumentKey {
 impl Credential {
     pub fn is_legacy(&self) -> bool {
         self.key.is_none()
+    }
+
+    /// Whether a new discoverable credential for this account replaces it (WebAuthn §6.3.2). One of the Go program
+    /// stays until it is deleted: its ID would go on working, and the site may need its PRF once more.
+    pub fn yields_to(&self, rp_id: &str, user_id: &Bytes) -> bool {
+        self.discoverable && !self.is_legacy() && self.rp_id == rp_id && self.user_id == *user_id
     }
 
     /// Sets the person's own name for it. An empty one removes it.

@@ -89,6 +89,7 @@ impl Store {
     pub fn update<T, E: From<Error>>(&self, change: impl FnOnce(&mut Document) -> Result<T, E>) -> Result<T, E> {
         let _lock = self.disk.lock().map_err(|error| self.unwritable(error))?;
         let mut found = self.read()?;
+        self.rescue_mirror(&found)?;
         let outcome = change(&mut found.document)?;
         self.save(&found)?;
         Ok(outcome)
@@ -119,11 +120,12 @@ impl Store {
         Ok(kept)
     }
 
-    /// The files that [`Store::restore`] has set aside. Each holds the gate as it was then.
+    /// The files that a restore or a rescue has set aside. Each holds the gate as it was then.
     pub fn replaced_copies(&self) -> Vec<PathBuf> {
-        let prefix = format!("{}.damaged", disk::FILE);
+        let prefixes = ["damaged", "replaced"].map(|label| format!("{}.{label}", disk::FILE));
+        let is_copy = |name: &str| prefixes.iter().any(|prefix| name.starts_with(prefix));
         let entries = std::fs::read_dir(files::folder_of(self.path())).into_iter().flatten().flatten();
-        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&prefix)).map(|it| it.path()).collect()
+        entries.filter(|entry| is_copy(&entry.file_name().to_string_lossy())).map(|it| it.path()).collect()
     }
 
     /// Starts an empty store, and returns where the old one is kept. Deleted credentials stay refused.
@@ -136,6 +138,18 @@ impl Store {
         document.refused = old.map(|old| old.refused).unwrap_or_default();
         self.save(&Found { document, go_file: None })?;
         Ok(kept.or(kept_mirror))
+    }
+
+    /// A store that was edited, replaced or damaged in a way that still parses may lack keys that only the mirror has.
+    fn rescue_mirror(&self, found: &Found) -> Result<(), Error> {
+        if found.go_file.is_none() && read(&self.disk.main)? != read(&self.disk.mirror)? {
+            match self.mirror() {
+                Ok(Some(mirror)) if found.document.has_keys_of(&mirror) => {}
+                Ok(None) | Err(Error::Damaged { .. }) => {}
+                _ => drop(self.set_aside(&self.disk.mirror, "replaced")?),
+            }
+        }
+        Ok(())
     }
 
     fn read(&self) -> Result<Found, Error> {

@@ -5,6 +5,10 @@ use std::path::PathBuf;
 use tss_esapi::constants::Tss2ResponseCodeKind as Code;
 use tss_esapi::constants::response_code::Tss2ResponseCode;
 
+pub const SRK_CURE: &str = "with tpm2-tools, have the owner persist a storage key: `tpm2_createprimary -C o -P file:- -G \
+    ecc256:aes128cfb -c srk.ctx -a 'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt'`, \
+    then `tpm2_evictcontrol -C o -P file:- -c srk.ctx 0x81000001` (or any free handle)";
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(
@@ -21,12 +25,7 @@ pub enum Error {
     Forbidden(PathBuf),
     #[error("no TPM answers at {0}\n  help: start it, or correct TPMFIDO_TCTI or `tcti` in config.toml")]
     Unreachable(String),
-    #[error(
-        "the TPM has an owner password, and no persistent storage key that tpmfido can use\n  help: have the owner \
-         make one: `tpm2_createprimary -C o -P file:- -G ecc256:aes128cfb -c srk.ctx -a \
-         'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt'`, then \
-         `tpm2_evictcontrol -C o -P file:- -c srk.ctx 0x81000001` (or any free handle)"
-    )]
+    #[error("the TPM has an owner password, and no persistent storage key that tpmfido can use\n  help: {SRK_CURE}")]
     OwnerPassword,
     #[error(
         "passkeys of the Go tpm-fido cannot be used while the TPM has an owner password\n  help: have the owner \
@@ -35,7 +34,8 @@ pub enum Error {
     LegacyOwnerPassword,
     #[error(
         "this TPM was cleared or replaced, so it cannot use the stored keys\n  help: if you changed the TPM's kind in \
-         the firmware settings, change it back; otherwise run `tpmfido reset` and register again with each site"
+         the firmware settings, change it back; if `tpmfido doctor` finds no other cure, run \
+         `tpmfido reset` and register again with each site"
     )]
     Changed,
     #[error("wrong PIN\n  help: try again")]

@@ -68,7 +68,7 @@ impl Tpm {
     pub fn owns_legacy(&mut self, id: &LegacyId, rp_id: &str) -> Result<bool> {
         match self.load_legacy(id, rp_id) {
             Ok(_) => Ok(true),
-            Err(Error::ForeignKey | Error::OwnerPassword) => Ok(false),
+            Err(Error::ForeignKey) => Ok(false),
             Err(error) => Err(error),
         }
     }

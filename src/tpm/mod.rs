@@ -23,7 +23,7 @@ use tss_esapi::handles::ObjectHandle;
 use tss_esapi::interface_types::session_handles::AuthSession;
 
 pub use address::Address;
-pub use error::Error;
+pub use error::{Error, SRK_CURE};
 use error::{Step, code_of};
 pub use gate::{Ticket, Verified};
 pub use keys::PrfOutput;

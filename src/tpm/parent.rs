@@ -46,6 +46,17 @@ impl Tpm {
         self.load_parent(parent).map(drop)
     }
 
+    /// Where the chip keeps this parent across reboots, if it does.
+    pub fn persistent_handle(&mut self, parent: &Parent) -> Result<Option<u32>> {
+        self.release();
+        self.take_turn();
+        let Some((handle, loaded)) = self.find_persistent(|_, _, loaded| loaded.name == parent.name)? else {
+            return Ok(None);
+        };
+        self.unload(loaded);
+        Ok(Some(handle))
+    }
+
     pub(super) fn load_parent(&mut self, parent: &Parent) -> Result<KeyHandle> {
         self.take_turn();
         if let Some(loaded) = self.parent.as_ref().filter(|loaded| loaded.name == parent.name) {

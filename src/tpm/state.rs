@@ -61,6 +61,9 @@ impl Tpm {
 impl State {
     pub fn lockout_error(&self) -> Error {
         Error::LockedOut(match self.recovery_seconds {
+            0 if self.lockout_password => {
+                "it will not unlock by itself; run `sudo tpm2_dictionarylockout --clear-lockout -p file:-`".into()
+            }
             0 => "it will not unlock by itself; run `sudo tpm2_dictionarylockout --clear-lockout`".into(),
             _ => format!("leave the machine on: the chip allows another try within {}", self.recovery_time()),
         })
@@ -85,7 +88,8 @@ impl State {
         }
         (self.recovery_seconds == 0).then_some((
             "This TPM is set not to count wrong PINs, so anyone who can reach it can guess without limit.",
-            "Use a long passphrase, or set a recovery time with `sudo tpm2_dictionarylockout --setup-parameters`.",
+            "Use a long passphrase, or run `sudo tpm2_dictionarylockout --setup-parameters --max-tries=32 \
+             --recovery-time=600 --lockout-recovery-time=86400 -p file:-`.",
         ))
     }
 }

@@ -42,6 +42,12 @@ pub struct Wrapped {
 }
 
 impl Vault {
+    /// Everything that the keys depend on.
+    pub fn bytes(&self) -> impl Iterator<Item = [&Bytes; 2]> {
+        let objects = [&self.gate, &self.admin].into_iter().chain(&self.prf);
+        objects.map(Wrapped::bytes).chain([[&self.parent.name, &self.pin_salt]])
+    }
+
     /// Whether keys made under one open with the other. A PIN change keeps this true; a reset does not.
     pub fn guards_same_keys(&self, other: &Self) -> bool {
         self.gate.public == other.gate.public
@@ -49,6 +55,10 @@ impl Vault {
 }
 
 impl Wrapped {
+    pub fn bytes(&self) -> [&Bytes; 2] {
+        [&self.public, &self.private]
+    }
+
     pub(super) fn new(created: &CreateKeyResult) -> Result<Self> {
         let public = created.out_public.marshall().step("describe a key")?;
         Ok(Self { public: sized(&public), private: sized(created.out_private.value()), unknown: Map::new() })

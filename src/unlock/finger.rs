@@ -11,13 +11,14 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::pin::Pin;
 use crate::prompt::fingerprint::{self, Reader, Scan};
-use crate::prompt::{Dialog, Note, Purpose, View};
+use crate::prompt::{Dialog, Note, Purpose, Surface, View};
 use crate::tpm::{Ticket, Tpm, Vault, Verified};
 
 /// A ticket that the chip honours, on offer in one ceremony.
 pub(super) struct Finger {
     path: PathBuf,
-    reader: Option<Reader>,
+    /// Listens for as long as the offer lasts.
+    _reader: Option<Reader>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,12 +65,15 @@ pub fn discard_ticket(context: &Context) -> Result<()> {
 
 impl Finger {
     pub(super) fn offer(context: &Context, tpm: &mut Tpm, vault: &Vault) -> Option<Self> {
-        let finger = Self { path: ticket_path(context)?, reader: None };
+        let finger = Self { path: ticket_path(context)?, _reader: None };
         tpm.honours(vault, &finger.read()?.ticket).then_some(finger)
     }
 
-    pub(super) fn listen(&mut self, dialog: &Dialog) {
-        self.reader = Some(Reader::start(dialog.sender()));
+    /// Pinentry's text cannot be changed once it shows, so there a reader that is busy is not offered at all.
+    pub(super) fn listen(self, dialog: &Dialog) -> Option<Self> {
+        let reader = Reader::start(dialog.sender());
+        let is_unusable = dialog.surface() == Surface::Pinentry && reader.fails_at_once();
+        (!is_unusable).then_some(Self { _reader: Some(reader), ..self })
     }
 
     /// Read at each use, because another program may have discarded it.
@@ -141,7 +145,9 @@ pub(super) fn renew(
     vault: &Vault,
     pin: &Pin,
 ) {
-    let Some(finger) = offer.or_else(|| ticket_path(context).map(|path| Finger { path, reader: None })) else { return };
+    let Some(finger) = offer.or_else(|| ticket_path(context).map(|path| Finger { path, _reader: None })) else {
+        return;
+    };
     match finger.read().filter(|file| tpm.honours(vault, &file.ticket)) {
         Some(file) if file.mismatches == 0 => {}
         Some(file) => drop(finger.write(file.ticket, 0)),

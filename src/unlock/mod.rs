@@ -65,7 +65,7 @@ impl<'a> Ceremony<'a> {
         accept: Accept,
         meanwhile: impl FnOnce(&mut Tpm, &Vault) -> Result<()>,
     ) -> Result<Unlocked> {
-        let mut view = view.asking(Ask::Pin);
+        let mut view = View { warning: view.warning.clone(), ..view.asking(Ask::Pin) };
         let mut account = 0;
         let tries_left = self.tries_left(&view)?;
         if self.stored.vault.is_none() {
@@ -76,17 +76,11 @@ impl<'a> Ceremony<'a> {
         view.tries_left = tries_left;
 
         let vault = self.vault()?;
-        let mut finger = match accept {
-            Accept::PinOrFinger if self.stored.fingerprint && self.dialog.surface() != Surface::Terminal => {
-                Finger::offer(self.context, &mut self.tpm, &vault)
-            }
-            _ => None,
-        };
+        let mut finger = if accept == Accept::PinOrFinger { self.offer_finger() } else { None };
+        self.tpm.release();
+        finger = finger.and_then(|finger| finger.listen(self.dialog));
         view.fingerprint_expected = finger.is_some();
         self.ask(&view)?;
-        if let Some(finger) = &mut finger {
-            finger.listen(self.dialog);
-        }
         self.tpm.prepare(&vault.parent)?;
         meanwhile(&mut self.tpm, &vault)?;
 
@@ -98,11 +92,16 @@ impl<'a> Ceremony<'a> {
                     account = index_of(&view, &id)?;
                     continue;
                 }
+                Input::Finger(_) if finger.is_none() => continue,
                 Input::Finger(scan) => {
                     let vault = self.vault()?;
                     let enabled = self.stored.fingerprint;
                     match finger::judge(&mut finger, scan, enabled, &mut self.tpm, &vault, &mut view) {
                         Some(verified) => return Ok(Unlocked { verified, vault, account, pin: None }),
+                        None if finger.is_none() && self.dialog.surface() == Surface::Pinentry => {
+                            self.dialog.dismiss();
+                            self.ask(&view)?;
+                        }
                         None => self.dialog.update(&view),
                     }
                     continue;
@@ -138,8 +137,23 @@ impl<'a> Ceremony<'a> {
         }
     }
 
+    /// Ends a request for a reason that the page must not learn early. It first asks the chip what
+    /// [`Ceremony::verify`] would, so that the prompt appears no sooner.
+    pub fn turn_away(&mut self, view: &View, notice: Note, error: Error) -> Error {
+        if let Err(error) = self.tpm.state() {
+            return error.into();
+        }
+        self.offer_finger();
+        self.end_with(view, notice, error)
+    }
+
+    fn offer_finger(&mut self) -> Option<Finger> {
+        let vault = self.stored.vault.as_ref().filter(|_| self.dialog.surface() != Surface::Terminal)?;
+        self.stored.fingerprint.then(|| Finger::offer(self.context, &mut self.tpm, vault))?
+    }
+
     /// Tells the person why a site's request ends, and returns `error` once they have acknowledged it.
-    pub fn end_with(&mut self, view: &View, notice: Note, error: Error) -> Error {
+    fn end_with(&mut self, view: &View, notice: Note, error: Error) -> Error {
         self.tpm.release();
         // A command prints the error itself.
         if view.site.is_none() {

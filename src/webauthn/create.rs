@@ -29,6 +29,11 @@ pub struct Attestation {
     public_key_algorithm: i64,
 }
 
+const EXCLUDED: &str = "This device already has a passkey for this account.";
+const EXCLUDED_LEGACY: &str = "This account already has a passkey from the Go tpm-fido. To replace it, give the \
+                               account another way in, remove the old passkey on the site, then try again.";
+const REPLACES: &str = "This replaces the account's passkey on this device. Data encrypted with the old one is lost.";
+
 pub fn create(
     context: &Context,
     dialog: &mut Dialog,
@@ -58,10 +63,14 @@ pub fn create(
     let (user_name, display_name) = (text::bounded(&user.name), text::bounded(&user.display_name));
     let mut view = caller.view(Purpose::Create, &rp_id);
     view.accounts.push(Account::new(&CredentialId::default(), &user_name, &display_name, false));
-    if !super::get::held(&mut ceremony, &rp_id, &excluded)?.is_empty() {
-        let notice = Note::new("excluded", "This device already has a passkey for this account.");
-        return Err(ceremony.end_with(&view, notice, Error::Excluded));
+    let held = super::get::held(&mut ceremony, &rp_id, &excluded)?;
+    if !held.is_empty() {
+        let message = if held.iter().all(Credential::is_legacy) { EXCLUDED_LEGACY } else { EXCLUDED };
+        return Err(ceremony.turn_away(&view, Note::new("excluded", message), Error::Excluded));
     }
+    let discoverable = selection.wants_discoverable();
+    let replaces = discoverable && ceremony.stored.credentials.iter().any(|it| it.yields_to(rp_id.as_str(), &user.id));
+    view.warning = replaces.then(|| REPLACES.into());
 
     let mut early = None;
     let unlocked = ceremony.verify(&view, Accept::PinOrFinger, |tpm, vault| {
@@ -95,7 +104,6 @@ pub fn create(
 
     // A request that the site has given up on must not replace the account's working passkey.
     dialog.check_open()?;
-    let discoverable = selection.wants_discoverable();
     context.store.update(|document| {
         if !document.vault.as_ref().is_some_and(|vault| vault.guards_same_keys(&unlocked.vault)) {
             return Err(Error::Overtaken);

@@ -61,7 +61,7 @@ pub fn get(
     let mut view = caller.view(Purpose::Get, &rp_id);
     if candidates.is_empty() {
         let notice = Note::new("no-credentials", "This device has no passkey for this site or account.");
-        return Err(ceremony.end_with(&view, notice, Error::Declined));
+        return Err(ceremony.turn_away(&view, notice, Error::Declined));
     }
     view.accounts = candidates.iter().map(account).collect();
     let unlocked = ceremony.verify(&view, Accept::PinOrFinger, |_, _| Ok(()))?;
@@ -124,8 +124,8 @@ pub(super) fn held(ceremony: &mut Ceremony, rp_id: &RpId, ids: &[&CredentialId])
     for (id, legacy) in unknown.filter(|(_, legacy)| !ceremony.stored.refuses(legacy)).take(MAX_LEGACY_PROBES) {
         match ceremony.tpm.owns_legacy(&legacy, rp_id.as_str()) {
             Ok(false) => {}
-            // A locked chip cannot tell, and the person should hear of the lockout rather than of no passkey.
-            Ok(true) | Err(tpm::Error::LockedOut(_)) => {
+            // Then the chip cannot tell, and the person should hear why rather than that there is no passkey.
+            Ok(true) | Err(tpm::Error::LockedOut(_) | tpm::Error::OwnerPassword) => {
                 let (id, rp_id) = (id.clone(), rp_id.as_str().into());
                 held.push(Credential { id, rp_id, created_at: Timestamp::now(), ..Credential::default() });
             }
@@ -165,7 +165,7 @@ fn legacy_counter(context: &Context, credential: &Credential, rp_id: &RpId) -> R
             return Err(Error::Declined);
         }
         if !document.of_site(rp_id.as_str()).any(|it| it.id == credential.id) {
-            document.add(credential.clone());
+            document.add(Credential { discoverable: false, ..credential.clone() });
         }
         let stored = document.find_mut(&credential.id).ok_or(Error::NotFound)?;
         Ok(*stored.counter.insert(next(stored.counter)))

@@ -177,6 +177,18 @@ test('a finger closes an open pinentry', async (t) => {
   await waitFor('pinentry to end', () => !isRunning(prompt.pid));
 });
 
+test('pinentry stops asking for a finger once only the PIN will do', async (t) => {
+  const { reader, home, passkey } = await start(t);
+  home.pinentry.script(HANG);
+  const signedIn = signIn(home, passkey);
+  await home.pinentry.waitForPrompt();
+  for (let count = 0; count < 3; count++) await reader.touch('another-finger');
+  await signedIn;
+  const [, second] = home.pinentry.prompts();
+  assert.doesNotMatch(second.description, /finger/i);
+  assert.match(second.error, /not recognised/);
+});
+
 for (const kind of ['reboot', 'hibernate']) {
   test(`after a TPM ${kind} the first use needs the PIN, and the next takes a finger`, async (t) => {
     const user = await start(t);
