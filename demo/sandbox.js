@@ -10,9 +10,10 @@ const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
 /**
  * @param {string} binary
+ * @param {(dir: string) => Record<string, string>} prepare Adds files to the directory, and returns more variables for the host.
  * @returns {{extension: string, profile: string, env: NodeJS.ProcessEnv}} What the browser is started with.
  */
-export function createSandbox(binary) {
+export function createSandbox(binary, prepare = () => ({})) {
   const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'tpmfido-demo-'));
   const [tpm, home, runtime, extension, profile] = ['tpm', 'home', 'run', 'extension', 'profile'].map((name) => path.join(dir, name));
   process.on('exit', () => {
@@ -27,6 +28,7 @@ export function createSandbox(binary) {
     XDG_RUNTIME_DIR: runtime,
     TPMFIDO_TCTI: startTpm(tpm),
     DBUS_SYSTEM_BUS_ADDRESS: `unix:path=${dir}/no-bus`,
+    ...prepare(dir),
   };
   execFileSync(binary, ['extension', 'chromium', '--out', extension], { env: hostEnv });
   installHost(profile, binary, hostEnv);

@@ -7,6 +7,14 @@ import { byId, element, hostText, sentence, showText } from './dom.js';
 const NOUNS = { pdf: 'PDF', xml: 'XML document', string: 'text', binary: 'binary file' };
 /** @type {Record<string, string>} */
 const ROLES = { download: 'gives the documents', upload: 'gets the signatures', status: 'gets status reports' };
+/** @type {Record<string, string>} */
+const FAILURES = {
+  DOWNLOAD_FAILED: 'Could not be fetched',
+  UPLOAD_FAILED: 'Signed, but delivery failed',
+  CALLBACK_FAILED: 'Delivered, but the site did not confirm it',
+  TIMEOUT: 'The server was too slow',
+  INTERNAL_ERROR: 'Stopped by a fault on this computer',
+};
 const LISTED_FAILURES = 10;
 
 /** @param {SigningSummary} signing */
@@ -43,10 +51,10 @@ export function showResult({ signed, errors, notice }, { counts }) {
   const byMessage = Map.groupBy(errors.filter(({ id }) => id !== undefined), ({ message }) => message);
   const failures = [...byMessage].map(([message, alike]) => {
     const ids = alike.map(({ id }) => displayText(id));
-    const list = quiet(...ids.flatMap((id, index) => [index ? ', ' : '', element('bdi', {}, id)]));
+    const list = element('p', {}, ...ids.flatMap((id, index) => [index ? ', ' : '', element('bdi', {}, id)]));
     const many = element('details', {}, element('summary', {}, counted(ids.length, 'document')));
     if (ids.length > LISTED_FAILURES) many.append(list);
-    return element('li', {}, sentence(message), ids.length > LISTED_FAILURES ? many : list);
+    return element('li', {}, element('strong', {}, FAILURES[alike[0].code] ?? 'Not delivered'), quiet(sentence(message)), ids.length > LISTED_FAILURES ? many : list);
   });
   byId('failures').replaceChildren(...failures);
   byId('signed').lastElementChild?.replaceChildren(...signed.map((id) => element('li', {}, isolated(id))));

@@ -6,8 +6,8 @@ use std::thread;
 use std::time::Duration;
 
 use ureq::Body;
-use ureq::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, LOCATION};
-use ureq::http::{HeaderValue, Method, Response};
+use ureq::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, LOCATION, TRANSFER_ENCODING};
+use ureq::http::{HeaderValue, Method, Response, Version};
 use url::Url;
 
 use super::endpoint::{Endpoint, host_of};
@@ -113,6 +113,15 @@ impl<'a> Download<'a> {
             .any(|it| !it.as_bytes().eq_ignore_ascii_case(b"identity"))
         {
             return Err(unusable(url, "must give raw bytes, and gave them with a Content-Encoding"));
+        }
+        // Otherwise the connection's end is the document's, and a broken connection would pass for a shorter one.
+        let is_chunked = response.version() == Version::HTTP_11
+            && response
+                .headers()
+                .get(TRANSFER_ENCODING)
+                .is_some_and(|it| it.as_bytes().eq_ignore_ascii_case(b"chunked"));
+        if !is_chunked && response.body().content_length().is_none() {
+            return Err(unusable(url, "must give a Content-Length or use chunked encoding"));
         }
         Ok(response.into_body())
     }

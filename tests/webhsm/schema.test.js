@@ -1,0 +1,69 @@
+// The extension and the host are held to one list of cases, word for word.
+import assert from 'node:assert/strict';
+import { after, test } from 'node:test';
+import { checkSigningRequest, refusalResponse } from '../../extension-polyfill/signing/schema.js';
+import { Host, frame } from '../support/host-client.js';
+import { XML, inlineGroup } from './support/requests.js';
+import { Rig, codes } from './support/rig.js';
+import { FAULTS, HARMLESS, changed } from './support/schema-cases.js';
+
+const rig = await Rig.start({ shim: false });
+const { origin } = rig.backend;
+const host = new Host(rig.home);
+after(() => host.close());
+
+function byExtension(request) {
+  try {
+    return checkSigningRequest(request);
+  } catch (refusal) {
+    return refusalResponse(request, refusal);
+  }
+}
+
+async function byHost(message) {
+  host.write(frame(message));
+  const { metrics, ...response } = await host.next();
+  assert.equal(typeof metrics.totalMs, 'number');
+  assert.deepEqual([rig.home.pinentry.prompts(), rig.backend.connections], [[], 0]);
+  return response;
+}
+
+test('each fault gets its code and its field from both, before any prompt or traffic', async () => {
+  for (const [path, value, message, code = 'BAD_REQUEST'] of FAULTS) {
+    const request = changed(origin, path, value);
+    const response = await byHost(request);
+    assert.deepEqual([response.status, response.results, response.errors], ['error', [], [{ code, message }]]);
+    assert.deepEqual(byExtension(request), response);
+  }
+});
+
+test('both let harmless differences through', async () => {
+  for (const [path, value] of HARMLESS) {
+    const request = changed(origin, path, value);
+    assert.equal(byExtension(request), undefined, path);
+    assert.deepEqual(codes(await byHost(request)), ['CERT_NOT_FOUND'], path);
+  }
+});
+
+test('a refusal repeats the version, the ID and the metadata', async () => {
+  const request = changed(origin, 'protocolVersion', '2.0');
+  const { protocolVersion, requestId, metadata } = await byHost(request);
+  assert.deepEqual([protocolVersion, requestId, metadata], ['2.0', request.requestId, request.metadata]);
+});
+
+test('both refuse half of a surrogate pair, which has no UTF-8 to sign', async () => {
+  const request = changed(origin, 'objectGroups[1].objects[0].content.value', '\ud83d');
+  assert.deepEqual([codes(byExtension(request)), codes(await byHost(request))], [['BAD_REQUEST'], ['BAD_REQUEST']]);
+});
+
+test('a bare request that is nested past the host’s limit is answered in its own shape', async () => {
+  const response = await byHost(Buffer.from(`{"appId":"a","requestId":"r","x":${'['.repeat(9999)}${']'.repeat(9999)}}`));
+  assert.deepEqual([response.requestId, codes(response)], ['r', ['BAD_REQUEST']]);
+});
+
+test('the host names an XPath or a label that it cannot use, before any prompt', async () => {
+  const xml = { ...inlineGroup(origin, 'xml', { a: XML }), xmlOptions: { xpath: '//[' } };
+  assert.match((await byHost(rig.request(xml))).errors[0].message, /^objectGroups\[0\]\.xmlOptions\.xpath is not usable/);
+  const pdf = { ...rig.pdfs(1), pdfOptions: { label: 'x'.repeat(501) } };
+  assert.match((await byHost(rig.request(pdf))).errors[0].message, /^objectGroups\[0\]\.pdfOptions\.label is not usable/);
+});
