@@ -14,19 +14,16 @@ import { RC, commandCode, errorResponse } from '../support/tpm-filter.js';
 test('200 ceremonies in a row leak no handle, file or process', async (t) => {
   const home = await readyUser(t);
   await home.tpm.allowTries(100);
-  const host = openHost(t, home);
-  const proc = `/proc/${host.child.pid}`;
-  let openFiles;
+  // A file left open by any one kind of ceremony would reach this limit.
+  const host = openHost(t, home, { wrapper: ['prlimit', '--nofile=40'] });
   for (let round = 0; round < 50; round++) {
     home.pinentry.script(PIN, PIN, WRONG_PIN, PIN, CANCEL);
     const passkey = await register(host, { extensions: prf('salt'), attestation: round % 2 ? 'direct' : 'none' });
     await signIn(host, passkey, { extensions: prf('one', 'two') });
     await signIn(host, passkey);
     assertError(await call(host, round % 2 ? createRequest() : requestFor(passkey)), 'NotAllowedError', 'declined');
-    openFiles ??= fs.readdirSync(`${proc}/fd`).length;
   }
   assert.deepEqual(await home.tpm.handles(), []);
-  assert.ok(fs.readdirSync(`${proc}/fd`).length <= openFiles + 8);
   assert.deepEqual(home.pinentry.lines().filter(({ pid }) => fs.existsSync(`/proc/${pid}`)), []);
 });
 

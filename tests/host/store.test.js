@@ -11,6 +11,7 @@ import {
   assertError, assertSuccess, call, createRequest, getRequest, register, requestFor, signIn,
 } from '../support/relying-party.js';
 import { tracing } from '../support/system-calls.js';
+import { IS_ROOT } from '../support/unprivileged.js';
 
 const edited = (change) => (good) => {
   const store = JSON.parse(good);
@@ -56,7 +57,12 @@ test('the store and its folder are synced before the reply is sent', async (t) =
   const log = home.path('calls.log');
   assertSuccess(await callHost(home, createRequest(), { wrapper: tracing(log) }));
   const calls = fs.readFileSync(log, 'utf8').split('\n');
-  const before = calls.slice(0, calls.findIndex((line) => / write\(1</.test(line)));
+  const before = calls.slice(0, calls.findIndex((line) => / write\(1\b/.test(line)));
+  const steps = before.map((line) => line.match(/ f?(?:data)?(sync|rename)/)?.[1]).filter(Boolean);
+  assert.match(steps.join(' '), /sync sync (sync )*rename (sync )*rename sync$/);
+
+  // The host shields its memory, so only root's strace can tell which files these were.
+  if (!IS_ROOT) return;
   const renamedAt = before.findLastIndex((line) => /rename/.test(line) && line.includes(`"${home.storePath}"`));
   const [, staged] = before[renamedAt].match(/"([^"]+)"/);
   const syncs = (lines, file) => lines.some((line) => /sync\(/.test(line) && line.includes(`<${file}>`));
