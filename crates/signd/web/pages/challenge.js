@@ -1,5 +1,6 @@
 // The frame in which Cloudflare's script runs. It imports nothing: a frame with no origin cannot load modules.
-{
+// Opened by itself, it could be in the signing page's origin, where that script must never run.
+if (parent !== window) {
   // The frame's policy lets only the signing page embed it.
   const report = (/** @type {string | null} */ token = null) => parent.postMessage({ token }, '*');
   const script = document.createElement('script');

@@ -10,6 +10,7 @@ import { readSections } from './xref.js';
 /** @typedef {{data: Uint8Array, members: {number: number, offset: number}[]}} Container */
 
 const MAX_INDIRECTION = 32;
+const MAX_PASSES = 40;
 
 export class Pdf {
   /** @type {Map<number, import('./xref.js').Entry>} */
@@ -23,6 +24,7 @@ export class Pdf {
   /** @type {Map<number, Container>} */
   #containers = new Map();
   #depth = 0;
+  #parsed = 0;
   #inflation = { left: MAX_INFLATED_MIB * 2 ** 20 };
 
   /** @param {import('../bytes.js').Bytes} bytes */
@@ -91,16 +93,16 @@ export class Pdf {
    */
   objectAt(offset) {
     const parser = new Parser(this.bytes, offset);
-    const ref = parser.objectHeader();
-    const value = parser.value();
-    if (!(value instanceof Map) || !parser.accept('stream')) return { ref, value, isAmbiguous: parser.isAmbiguous };
+    const [ref, value, isStream] = this.#metered(parser, () => /** @type {const} */ ([parser.objectHeader(), parser.value(), parser.accept('stream')]));
+    if (!(value instanceof Map) || !isStream) return { ref, value, isAmbiguous: parser.isAmbiguous };
 
     let start = parser.at;
     if (this.bytes[start] === 13) start++;
     if (this.bytes[start] === 10) start++;
     const length = this.resolve(value.get('Length'));
-    const isRight = isCount(length) && new Parser(this.bytes, start + length).word().startsWith('endstream');
+    const isRight = isCount(length) && new Parser(this.bytes.subarray(start + length, start + length + 32)).word().startsWith('endstream');
     const end = isRight ? start + length : find(this.bytes, 'endstream', start);
+    if (!isRight) this.#parsed += (end < 0 ? this.bytes.length : end) - start;
     if (end < 0) throw damaged(`the stream of object ${ref.number} does not end`);
     return { ref, value: new Stream(value, this.bytes.subarray(start, end), ref), isAmbiguous: parser.isAmbiguous || !isRight };
   }
@@ -143,6 +145,23 @@ export class Pdf {
     const { data, members } = this.container(container);
     if (index >= members.length) return undefined;
     const parser = new Parser(data, members[index].offset);
-    return { ref: new Ref(members[index].number), value: parser.value(), isAmbiguous: parser.isAmbiguous };
+    return { ref: new Ref(members[index].number), value: this.#metered(parser, () => parser.value()), isAmbiguous: parser.isAmbiguous };
+  }
+
+  /**
+   * Objects that overlap would make the work grow with the square of the file's size.
+   * @template T
+   * @param {Parser} parser
+   * @param {() => T} parse
+   */
+  #metered(parser, parse) {
+    const inflated = MAX_INFLATED_MIB * 2 ** 20 - this.#inflation.left;
+    if (this.#parsed > MAX_PASSES * (this.bytes.length + inflated)) throw new Error('this PDF is damaged: its objects overlap. Get a fresh copy, or export it again');
+    const start = parser.at;
+    try {
+      return parse();
+    } finally {
+      this.#parsed += parser.at - start;
+    }
   }
 }

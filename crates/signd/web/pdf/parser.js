@@ -147,10 +147,11 @@ export class Parser {
 
   #hexString() {
     const end = find(this.bytes, '>', this.at);
+    const start = this.at;
+    this.at = end < 0 ? this.bytes.length : end + 1;
     if (end < 0) throw this.#fault('a string does not end');
-    const digits = toLatin1(this.bytes.subarray(this.at, end).filter((byte) => !SPACE.has(byte)));
+    const digits = new TextDecoder().decode(this.bytes.subarray(start, end).filter((byte) => byte > 32 || !SPACE.has(byte)));
     if (/[^0-9a-f]/i.test(digits)) throw this.#fault('a hexadecimal string holds other characters');
-    this.at = end + 1;
     return fromHex(digits.length % 2 ? `${digits}0` : digits);
   }
 

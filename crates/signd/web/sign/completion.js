@@ -2,7 +2,7 @@
 import { fromLatin1 } from '../bytes.js';
 import { Pdf } from '../pdf/document.js';
 import { Drawing, plain, Resources } from '../pdf/drawing.js';
-import { dict, Ref } from '../pdf/objects.js';
+import { dict } from '../pdf/objects.js';
 import { Update } from '../pdf/update.js';
 import { utcText } from '../verify/finding.js';
 
@@ -23,7 +23,7 @@ const LABEL = { top: 132, width: INNER, height: 78 };
 const QUIET = 0.38;
 
 /**
- * Adds the certificate as the last page. `labelRect` is the space left for the signature's label.
+ * Adds the certificate as the last page. `labelRect` is where it shows the signature's label.
  * @param {Resources} resources
  * @param {Completion} completion
  * @param {string} [signedSha256] Given for a certificate that stands apart from the signed file.
@@ -34,7 +34,8 @@ export function addCertificatePage(resources, completion, signedSha256) {
   drawing.line('Certificate of completion', MARGIN, 84, { size: 21, bold: true });
   const about = signedSha256 ? 'For the signed file named below. This sheet is a summary, and is not itself signed.' : 'This page is part of the signed document. The signature covers every page.';
   drawing.line(about, MARGIN, 106, { size: 9.5, grey: QUIET });
-  if (signedSha256) drawLabel(drawing, completion, { x: MARGIN, ...LABEL });
+  // In the page itself, since a form that asks viewers to redraw its fields would lose a widget's picture.
+  drawLabel(drawing, completion, { x: MARGIN, ...LABEL });
 
   let y = LABEL.top + LABEL.height + 6;
   for (const [heading, rows] of sections(completion, signedSha256)) {
@@ -51,7 +52,7 @@ export function addCertificatePage(resources, completion, signedSha256) {
 
   const height = Math.max(HEIGHT, Math.ceil(y + 36));
   const box = [0, 0, WIDTH, height];
-  const parent = /** @type {Ref} */ (update.pdf.catalog.get('Pages'));
+  const parent = /** @type {import('../pdf/objects.js').Ref} */ (update.pdf.catalog.get('Pages'));
   // The crop box and the rotation would otherwise be inherited.
   const page = update.add(dict({ Type: 'Page', Parent: parent, MediaBox: box, CropBox: box, Rotate: 0, Resources: resources.ref, Contents: update.addStream({}, drawing.content(height)) }));
   const root = update.edit(parent);
@@ -125,14 +126,14 @@ function sections({ document, signer, consent, record, signedAt }, signedSha256)
       ['Network address', signer.address ?? 'Not recorded'],
       ['Browser', signer.browser?.slice(0, 300) ?? 'Not recorded'],
     ]],
-    ['Consent', [[`Version ${consent.version}`.slice(0, 22), consent.text]]],
+    ['Consent', [['Statement', consent.text], ['Its version', consent.version]]],
     ['Record', [
       ['Opened', `${utcText(document.viewedAt)}, by the signer's clock`],
       ['Signed', utcText(signedAt)],
       ['Service', record.origin],
       ['Envelope', record.envelope],
       ['Receipt', record.receipt],
-      ["Statement's SHA-256", record.payloadHash],
+      ["Receipt's payload hash", record.payloadHash],
     ]],
   ];
 }

@@ -40,7 +40,8 @@ export function prepare({ pdf, addsPage, field }, completion, type) {
 
   if (field) fillField(new Resources(update, type), field, signature, completion);
   else {
-    const { page, rect, appearance } = addsPage ? onNewPage(new Resources(update, type), completion) : unseen(update);
+    const { page, labelRect: rect } = addsPage ? addPage(new Resources(update, type), completion) : { page: pageTree(pdf).pages[0].ref, labelRect: [0, 0, 0, 0] };
+    const appearance = update.addStream({ Type: 'XObject', Subtype: 'Form', BBox: rect }, new Uint8Array());
     const widget = update.add(dict({
       Type: 'Annot', Subtype: 'Widget', FT: 'Sig', T: textString(unusedName(pdf)), V: signature,
       P: page, Rect: rect, F: PRINTED | LOCKED, AP: dict({ N: appearance }),
@@ -83,17 +84,10 @@ export function addValidationData(signed, material) {
 }
 
 /** @param {Resources} resources @param {Completion} completion */
-function onNewPage(resources, completion) {
-  const { page, labelRect: rect } = addCertificatePage(resources, completion);
-  const appearance = addLabel(resources, completion, { width: rect[2] - rect[0], height: rect[3] - rect[1] }, 0);
+function addPage(resources, completion) {
+  const added = addCertificatePage(resources, completion);
   resources.finish();
-  return { page, rect, appearance };
-}
-
-/** @param {Update} update */
-function unseen(update) {
-  const rect = [0, 0, 0, 0];
-  return { page: pageTree(update.pdf).pages[0].ref, rect, appearance: update.addStream({ Type: 'XObject', Subtype: 'Form', BBox: rect }, new Uint8Array()) };
+  return added;
 }
 
 /**

@@ -6,6 +6,9 @@ import { findAll, isSpace, Parser } from '../pdf/parser.js';
 
 /** @typedef {import('../pdf/document.js').Pdf} Pdf */
 
+/** How far to look for the token after some space. */
+const MAX_GAP = 64;
+
 /** A change that a signature does not allow. */
 export class Changed extends Error {}
 
@@ -31,7 +34,7 @@ export function checkAppended(before, after) {
   if (!isCount(size) || size < Number(oldSize)) throw new Changed('a later revision shortens the list of objects');
 
   const tables = added.filter((section) => section.isTable).length;
-  const trailers = [...findAll(after.bytes, 'trailer', start)].filter((at) => new Parser(after.bytes, at + 'trailer'.length).word() === '');
+  const trailers = [...findAll(after.bytes, 'trailer', start)].filter((at) => new Parser(after.bytes.subarray(at, at + MAX_GAP), 'trailer'.length).word() === '');
   if (trailers.length !== tables || [...findAll(after.bytes, 'startxref', start)].length !== added.length) throw hidden();
 
   for (const number of new Set(added.flatMap((section) => [...section.entries.keys()]))) checkListed(before, after, number);
@@ -66,9 +69,9 @@ function positionOf(pdf, number) {
   const own = pdf.entries.get(number);
   const entry = own && 'container' in own ? pdf.entries.get(own.container) : own;
   if (!entry || !('offset' in entry)) return -1;
-  const parser = new Parser(pdf.bytes, entry.offset);
+  const parser = new Parser(pdf.bytes.subarray(entry.offset, entry.offset + MAX_GAP));
   parser.skipSpace();
-  return parser.at;
+  return entry.offset + parser.at;
 }
 
 /** Everything that looks like `N G obj`, also inside a comment, a string or a stream. @param {Uint8Array} bytes @param {number} start */

@@ -9,7 +9,7 @@ const [KEY_ID, KEY_USAGE, ALT_NAME, CONSTRAINTS, POLICIES, PURPOSES] = ['14', '1
 const QUALIFIED_STATEMENTS = '1.3.6.1.5.5.7.1.3';
 const NAME_CONSTRAINTS = '2.5.29.30';
 const UNDERSTOOD = [KEY_USAGE, ALT_NAME, CONSTRAINTS, POLICIES, PURPOSES, QUALIFIED_STATEMENTS];
-const NAME_PARTS = new Map([['2.5.4.3', 'CN'], ['2.5.4.10', 'O'], ['2.5.4.11', 'OU'], ['2.5.4.6', 'C'], ['1.2.840.113549.1.9.1', 'E']]);
+const NAME_PARTS = new Map([['2.5.4.3', 'CN'], ['2.5.4.10', 'O'], ['2.5.4.11', 'OU'], ['2.5.4.7', 'L'], ['2.5.4.8', 'ST'], ['2.5.4.6', 'C'], ['1.2.840.113549.1.9.1', 'E']]);
 
 /** Bits of the key usage's first byte. */
 export const Usage = { SIGN: 0x80, COMMIT: 0x40, ISSUE: 0x04 };

@@ -12,6 +12,8 @@ import { demand, parsed } from './finding.js';
 const [DATA, TST_INFO] = ['1.2.840.113549.1.7.1', '1.2.840.113549.1.9.16.1.4'];
 const [CONTENT_TYPE, MESSAGE_DIGEST, CERTIFICATE_V1, CERTIFICATE_V2, TIMESTAMP] = ['3', '4', '16.2.12', '16.2.47', '16.2.14'].map((arc) => `1.2.840.113549.1.9.${arc}`);
 const MAX_CERTIFICATES = 32;
+/** Acrobat puts whole revocation lists into a signature. */
+const MAX_VALUES = 500_000;
 
 export class Cms {
   #data;
@@ -124,7 +126,7 @@ export function octetsOf(value) {
 
 /** @param {Uint8Array} bytes */
 function read(bytes) {
-  const { offset, result } = asn1.fromBER(bytes);
+  const { offset, result } = asn1.fromBER(bytes, { maxNodes: MAX_VALUES });
   demand(offset > 0, 'the signature is malformed');
   demand(!bytes.subarray(offset).some(Boolean), 'unsigned data is hidden after the signature');
   const { contentType, content } = new ContentInfo({ schema: result });

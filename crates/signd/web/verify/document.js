@@ -1,5 +1,6 @@
 // The verdict on a whole PDF. It is "verified" only if every signature and record in it is.
 import { Pdf } from '../pdf/document.js';
+import { find, findAll } from '../pdf/parser.js';
 import { signedFields } from '../pdf/structure.js';
 import { causeOf, demand } from './finding.js';
 import { verifyField } from './signature.js';
@@ -10,6 +11,7 @@ import { verifyField } from './signature.js';
 /** @typedef {{verdict: Verdict, signatures: SignatureReport[], records: RecordReport[], cause?: string}} Report `cause` says why the file could not be checked. */
 
 const MAX_SIGNATURES = 100;
+const MAX_REVISIONS_SEARCHED = 20;
 
 /**
  * @param {import('../bytes.js').Bytes} bytes
@@ -22,6 +24,7 @@ export async function verifyDocument(bytes, trust, recordChecks = []) {
     const pdf = new Pdf(bytes);
     const fields = signedFields(pdf);
     demand(fields.length <= MAX_SIGNATURES, `this PDF has more than ${MAX_SIGNATURES} signatures`);
+    demand(fields.length > 0 || !wasSigned(bytes), 'this PDF was signed, and a later change removed the signature');
     const signatures = [];
     for (const field of fields) signatures.push(await verifyField(pdf, field, trust));
     signatures.sort((a, b) => (a.end || Infinity) - (b.end || Infinity));
@@ -40,6 +43,18 @@ export async function verifyDocument(bytes, trust, recordChecks = []) {
   } catch (error) {
     return { verdict: 'failed', signatures: [], records: [], cause: causeOf(error) };
   }
+}
+
+/** Whether one of the last revisions holds a signature. @param {import('../bytes.js').Bytes} bytes */
+function wasSigned(bytes) {
+  const first = find(bytes, '/ByteRange');
+  return first >= 0 && [...findAll(bytes, '%%EOF', first)].slice(-MAX_REVISIONS_SEARCHED).some((mark) => {
+    try {
+      return signedFields(new Pdf(bytes.subarray(0, mark))).length > 0;
+    } catch {
+      return false;
+    }
+  });
 }
 
 /** @param {SignatureReport} signature */

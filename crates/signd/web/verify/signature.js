@@ -99,7 +99,7 @@ async function checkSeal(report, pdf, field) {
   /** @type {[string, string | undefined][]} */
   const facts = [
     ['Time in the timestamp', time && utcText(time)],
-    ["Time by the signer's clock", textOf(entry('M'))?.replace(/^D:(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)/, '$1-$2-$3 $4:$5:$6 ').replace(/Z.*|\+00'00'?/, 'UTC')],
+    ["Time by the signer's clock", textOf(entry('M'))?.replace(/^D:(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)/, '$1-$2-$3 $4:$5:$6 ').replace(/Z.*|([+-]\d\d)'(\d\d)'?/, (_, hours, minutes) => (hours ? `${hours}:${minutes}` : 'UTC'))],
     ['Reason given', textOf(entry('Reason'))],
     ['Field', field.name],
     ['Algorithm', scheme],
