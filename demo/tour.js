@@ -3,7 +3,7 @@
 /** @typedef {import('puppeteer-core').Page} Page */
 
 const NOTE = 'The spare key is under the blue pot at the café.';
-const PATIENCE = { timeout: 120_000 };
+export const PATIENCE = { timeout: 120_000 };
 
 /**
  * @param {Page} page
@@ -32,17 +32,29 @@ export async function tour(page, pin, report) {
  * @param {string} pin
  */
 async function step(page, id, pin) {
+  const ended = await clickWithPin(page, `#${id} button`, pin, `#${id}:is([data-state=done], [data-state=failed])`);
+  const result = await ended?.evaluate((form) => [form.getAttribute('data-state'), form.querySelector('.result')?.textContent]);
+  if (result?.[0] !== 'done') throw new Error(`the step "${id}" failed: ${result?.[1]}`);
+}
+
+/**
+ * Presses a button, answers the window that opens, and returns the element that shows how it ended.
+ * @param {Page} page
+ * @param {string} button
+ * @param {string} pin
+ * @param {string} outcome
+ */
+export async function clickWithPin(page, button, pin, outcome) {
   const browser = page.browser();
   const earlier = new Set(browser.targets());
   await page.bringToFront();
-  await page.click(`#${id} button`);
-  const ended = page.waitForSelector(`#${id}:is([data-state=done], [data-state=failed])`, PATIENCE);
+  await page.click(button);
+  const ended = page.waitForSelector(outcome, PATIENCE);
   const typed = browser
     .waitForTarget((target) => !earlier.has(target) && /^chrome-extension:.*prompt/.test(target.url()), PATIENCE)
     .then(async (target) => typePin(await target.asPage(), pin));
   await Promise.race([ended, typed]);
-  const result = await (await ended)?.evaluate((form) => [form.getAttribute('data-state'), form.querySelector('.result')?.textContent]);
-  if (result?.[0] !== 'done') throw new Error(`the step "${id}" failed: ${result?.[1]}`);
+  return ended;
 }
 
 /**

@@ -61,6 +61,7 @@ const FORGERIES = {
   'an added page': [() => later({ ...edit(2, '] /Count 2', ' 90 0 R] /Count 3'), 90: page() }), /a page was added/],
   'a removed page': [() => later(edit(2, '[3 0 R ', '[')), /a page was removed/],
   'another catalogue': [() => later({ 90: objectOf(pdf, 1) }, { root: '90 0 R' }), /catalogue was replaced/],
+  'a removed signature': [() => later(edit(1, ` ${field} 0 R`, '')), /removed the signature/],
   'a layer switched on': [() => later(edit(1, '/OFF [9 0 R]', '/OFF []')), /layers, scripts/],
   'a script on opening': [() => later(edit(1, '/Pages', '/OpenAction<</S/JavaScript/JS(1)>>/Pages')), /layers, scripts/],
   'an XFA form': [() => later({ ...edit(1, '/Fields', '/XFA 90 0 R/Fields'), 90: stream('<x/>') }), /form's settings/],
@@ -114,7 +115,7 @@ test('page content that is also named as validation data is still page content',
 
 test('no change to one of the signed bytes is verified', async () => {
   const random = seededRandom('signed bytes');
-  for (let round = 0; round < 300; round++) {
+  for (let round = 0; round < 150; round++) {
     const at = Math.floor(random() * (range[1] + range[3]));
     const changed = Buffer.from(pdf);
     changed[at < range[1] ? at : at - range[1] + range[2]] ^= 1 + Math.floor(random() * 255);

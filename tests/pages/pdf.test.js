@@ -7,7 +7,7 @@ import { Parser } from '../../crates/signd/web/pdf/parser.js';
 import { serialize } from '../../crates/signd/web/pdf/update.js';
 import { planSignature } from '../../crates/signd/web/sign/plan.js';
 import { assertPdfSigned, difference, Peer, render } from '../documents/judges.js';
-import { catalog, deflated, makePdf, ONE_PAGE, page, stream } from '../documents/pdf-maker.js';
+import { appendTo, catalog, deflated, makePdf, ONE_PAGE, page, stream } from '../documents/pdf-maker.js';
 import { runOk } from '../support/process.js';
 import { seededRandom } from '../support/random.js';
 import { Workshop } from './workshop.js';
@@ -19,6 +19,14 @@ after(() => peer.close());
 
 const latin1 = (text) => new Uint8Array(Buffer.from(text, 'latin1'));
 const withEmptyField = (more = '') => makePdf({ 1: catalog('/AcroForm<</Fields[6 0 R]>>'), 3: page(`/Annots[6 0 R]${more}`), 6: '<</Type/Annot/Subtype/Widget/FT/Sig/T(Approver)/F 4/Rect[100 100 160 400]>>' });
+
+function overlapping() {
+  const numbers = Array.from({ length: 2000 }, (_, index) => 10 + index);
+  const tree = { 2: ONE_PAGE[2].replace('3 0 R', numbers.map((number) => `${number} 0 R`).join(' ')) };
+  const nest = { 6: `(${numbers.map((number) => `\n${number} 0 obj<</A(`).join('')}${')>>'.repeat(numbers.length)})` };
+  const pdf = makePdf({ ...tree, ...nest });
+  return appendTo(pdf, Object.fromEntries(numbers.map((number) => [number, pdf.indexOf(`\n${number} 0 obj<<`) + 1])));
+}
 
 async function rewritten(pdf, ...args) {
   const out = shop.file();
@@ -77,6 +85,7 @@ for (const [what, make, cause] of [
   ['an object that refers to itself', () => makePdf({ 2: '2 0 R' }), /depends on itself/],
   ['endless nesting', () => makePdf({ 3: '['.repeat(99999) }), /nested more than 100/],
   ['a cross-reference that inflates without end', () => Buffer.from(`%PDF-1.5\n1 0 obj\n${stream(deflated(Buffer.alloc(3e8)), '/Type/XRef/W[1 1 1]/Size 1/Filter/FlateDecode')}\nstartxref\n9\n%%EOF`, 'latin1'), /more than 256 MiB/],
+  ['a file whose objects lie inside each other', overlapping, /overlap/],
   ['an XFA form', () => makePdf({ 1: catalog('/NeedsRendering true') }), /XFA/],
 ]) {
   test(`${what} is refused with the cause`, () => assert.throws(() => planSignature(new Uint8Array(make())), cause));

@@ -144,6 +144,11 @@ test('a damaged OpenTimestamps proof is read or refused with a cause', () => {
   assert.throws(() => readProof(new Uint8Array(Buffer.concat([HEADER, hash, Buffer.alloc(9999, 8)])), hash), /nested too deeply/);
 });
 
+test('a signature that carries a long revocation list is read', async () => {
+  const list = sequence(...Array.from({ length: 12_000 }, () => sequence()));
+  await shop.assertVerdict(shop.sign(ORIGINAL, { signed: () => ({ '1.2.840.113583.1.1.8': list }) }), 'verified');
+});
+
 test('an ML-DSA co-signature must be by the announced key, and cannot be dropped', async () => {
   for (const [index, scheme] of [ml_dsa44, ml_dsa65, ml_dsa87].entries()) {
     const algorithm = oid(`2.16.840.1.101.3.4.3.${17 + index}`);
