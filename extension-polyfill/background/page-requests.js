@@ -19,9 +19,7 @@ export async function servePage(request, sender, closed) {
   switch (request.type) {
     case 'ceremony':
       if (request.kind !== 'create' && request.kind !== 'get') return refused('TypeError');
-      return admitCeremony(caller, request.activated === true, (replaced) =>
-        performCeremony(request, caller, AbortSignal.any([closed, replaced])),
-      );
+      return admitCeremony(caller, request.activated === true, closed, (ended) => performCeremony(request, caller, ended));
     case 'capabilities': {
       const { usable, prf } = await probeHost();
       return usable ? done({ prf }) : TO_BROWSER;

@@ -4,6 +4,7 @@ import { refused } from '../shared/outcome.js';
 
 const MAX_UNASKED_FAILURES = 5;
 const FAILURE_MEMORY_MS = 30_000;
+const FOCUS_POLL_MS = 100;
 
 /** @type {Map<number, {frameId: number, replaced: AbortController}>} */
 const runningByTab = new Map();
@@ -13,10 +14,11 @@ const failuresByTab = new Map();
 /**
  * @param {Caller} caller
  * @param {boolean} activated Whether the person has just clicked or typed in the frame.
- * @param {(replaced: AbortSignal) => Promise<Outcome>} perform
+ * @param {AbortSignal} closed
+ * @param {(ended: AbortSignal) => Promise<Outcome>} perform
  * @returns {Promise<Outcome>}
  */
-export async function admitCeremony({ tabId, frameId }, activated, perform) {
+export async function admitCeremony({ tabId, frameId }, activated, closed, perform) {
   if (!activated && (failuresByTab.get(tabId) ?? 0) >= MAX_UNASKED_FAILURES) return refused('NotAllowedError');
   if (!(await isInFront(tabId))) return refused('NotAllowedError');
 
@@ -27,7 +29,13 @@ export async function admitCeremony({ tabId, frameId }, activated, perform) {
   const running = { frameId, replaced: new AbortController() };
   runningByTab.set(tabId, running);
   try {
-    const outcome = await perform(running.replaced.signal);
+    const ended = AbortSignal.any([closed, running.replaced.signal]);
+    // Otherwise a pop-under could take the focus from whatever the person is typing in.
+    while (!activated && !ended.aborted && !(await hasFocus(tabId))) {
+      await new Promise((resolve) => setTimeout(resolve, FOCUS_POLL_MS));
+    }
+    if (ended.aborted) return refused('NotAllowedError');
+    const outcome = await perform(ended);
     if (!activated && outcome.status === 'error' && outcome.name === 'NotAllowedError') countFailure(tabId);
     return outcome;
   } finally {
@@ -38,6 +46,12 @@ export async function admitCeremony({ tabId, frameId }, activated, perform) {
 /** @param {number} tabId */
 export function isInFront(tabId) {
   return chrome.tabs.get(tabId).then((tab) => tab.active, () => false);
+}
+
+/** @param {number} tabId */
+async function hasFocus(tabId) {
+  const { active, windowId } = await chrome.tabs.get(tabId);
+  return active && (await chrome.windows.get(windowId)).focused;
 }
 
 /** @param {number} tabId */

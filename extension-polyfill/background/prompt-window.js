@@ -2,6 +2,8 @@ import { onPortClosed, post } from '../shared/platform.js';
 import { isInFront } from './prompt-limits.js';
 
 const WINDOW_WIDTH = 440;
+/** The same whatever it shows: a page can tell which of its parts a window covers. */
+const WINDOW_HEIGHT = 420;
 const ACTIONS = ['submit', 'select', 'cancel', 'other-device'];
 
 /**
@@ -68,7 +70,7 @@ export function attachPromptPage(port, token) {
 async function openWindow(token, prompt, tabId) {
   // Asked again because a site can delay its list of related origins until the person has moved on.
   if (!(await isInFront(tabId))) throw new Error('The tab is in the background.');
-  return openPopup(`prompt.html#${token}`, windowHeight(prompt), tabId);
+  return openPopup(`prompt.html#${token}`, WINDOW_HEIGHT, tabId);
 }
 
 /** @type {(url: string, height: number, tabId: number) => Promise<number | undefined>} */
@@ -82,13 +84,4 @@ export async function openPopup(url, height, tabId) {
   // Chromium refuses a position that is mostly off the screen.
   const created = await chrome.windows.create({ ...look, ...position }).catch(() => chrome.windows.create(look));
   return created?.id;
-}
-
-/**
- * A first guess; the page asks for more room if its text needs it.
- * @param {HostPrompt} prompt
- */
-function windowHeight({ ask, accounts }) {
-  if (ask === 'notice') return 260;
-  return (ask === 'new-pin' ? 440 : 310) + 54 * Math.min(accounts.length, 4);
 }

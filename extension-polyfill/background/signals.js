@@ -4,26 +4,27 @@ import { toBase64Url } from '../shared/base64.js';
 import { withHost } from './host.js';
 
 const MAX_QUEUED = 64;
-/** The page can time its next request, so a signal holds the queue for longer than a write to the store takes. */
-const SIGNAL_SLOT_MS = 200;
+/**
+ * A page can time its next request, so each holds the queue for longer than a write to the store takes. This also
+ * bounds how fast a page can start hosts.
+ */
+const SLOT_MS = 200;
+
+/** @typedef {import('./host.js').Host} QueuedHost */
 
 /** @type {Map<string, {last: Promise<unknown>, length: number}>} */
 const queues = new Map();
 
 /**
- * Answers once the RP ID is checked and before the store is touched, so that the time taken does not tell the
+ * Answers once the RP ID is checked and before the signal is applied, so that the time taken does not tell the
  * page whether a passkey matched.
  * @param {Caller} caller
  * @param {string} signal
  * @param {Dictionary} options
- * @returns {Promise<HostReply>}
  */
 export function queueSignal({ origin }, signal, options) {
-  return checkThen(origin, options.rpId, async (host) => {
-    const slot = new Promise((resolve) => setTimeout(resolve, SIGNAL_SLOT_MS));
-    await host.request({ type: 'signal', origin, signal, options });
-    await slot;
-  });
+  const apply = (/** @type {QueuedHost} */ host) => host.request({ type: 'signal', origin, signal, options });
+  return enqueue(origin, rpIdCheck(origin, options.rpId), apply);
 }
 
 /**
@@ -31,7 +32,7 @@ export function queueSignal({ origin }, signal, options) {
  * @param {unknown} rpId
  */
 export function checkRpId({ origin }, rpId) {
-  return checkThen(origin, rpId ?? new URL(origin).hostname, async () => {});
+  return enqueue(origin, rpIdCheck(origin, rpId ?? new URL(origin).hostname));
 }
 
 /**
@@ -44,26 +45,36 @@ export async function signalsApplied({ origin }) {
 
 /**
  * @param {string} origin
- * @param {unknown} rpId
- * @param {(host: import('./host.js').Host) => Promise<unknown>} proceed
+ * @param {Dictionary} request
+ * @param {(host: QueuedHost) => Promise<unknown>} [proceed] Runs after a successful reply has been returned.
  * @returns {Promise<HostReply>}
  */
-function checkThen(origin, rpId, proceed) {
+export function enqueue(origin, request, proceed) {
   return new Promise((resolve) => {
     const queue = queues.get(origin) ?? { last: Promise.resolve(), length: 0 };
     if (queue.length >= MAX_QUEUED) {
       resolve({ success: false, error: { name: 'UnknownError', message: 'Too many requests.', fallback: true } });
       return;
     }
-    const run = async (/** @type {import('./host.js').Host} */ host) => {
-      // A signal about a credential that cannot exist: the host checks the RP ID and changes nothing.
-      const options = { rpId, credentialId: toBase64Url(crypto.getRandomValues(new Uint8Array(32))) };
-      const checked = await host.request({ type: 'signal', origin, signal: 'unknownCredential', options });
-      resolve(checked);
-      if (checked.success) await proceed(host);
+    const slot = () => new Promise((end) => setTimeout(end, SLOT_MS));
+    const run = async (/** @type {QueuedHost} */ host) => {
+      const first = slot();
+      const reply = await host.request(request);
+      resolve(reply);
+      await Promise.all(reply.success && proceed ? [slot(), proceed(host)] : [first]);
     };
     queue.length++;
     queue.last = queue.last.then(() => withHost(run)).finally(() => --queue.length === 0 && queues.delete(origin));
     queues.set(origin, queue);
   });
+}
+
+/**
+ * A signal about a credential that cannot exist: the host checks the RP ID and changes nothing.
+ * @param {string} origin
+ * @param {unknown} rpId
+ */
+function rpIdCheck(origin, rpId) {
+  const options = { rpId, credentialId: toBase64Url(crypto.getRandomValues(new Uint8Array(32))) };
+  return { type: 'signal', origin, signal: 'unknownCredential', options };
 }

@@ -2,8 +2,7 @@
 
 import { onPortClosed, post } from '../shared/platform.js';
 import { callerFields, identifyCaller } from './caller.js';
-import { withHost } from './host.js';
-import { signalsApplied } from './signals.js';
+import { enqueue } from './signals.js';
 
 /** @type {Map<string, {bridge: Port, options: Dictionary, crossOrigin: unknown}>} */
 const offers = new Map();
@@ -29,14 +28,11 @@ export async function attachSuggestionsPage(frame, token) {
   offers.delete(token);
   if (!offer?.bridge.sender || offer.bridge.sender.tab?.id !== frame.sender?.tab?.id) return frame.disconnect();
 
-  const closed = new AbortController();
-  onPortClosed(frame, () => closed.abort());
   frame.onMessage.addListener(({ type, account }) => post(offer.bridge, { type, account }));
 
   const caller = await identifyCaller(offer.bridge.sender, offer.crossOrigin);
   if ('status' in caller) return void post(offer.bridge, { type: 'dismiss' });
-  await signalsApplied(caller);
   const request = { type: 'accounts', options: offer.options, ...callerFields(caller) };
-  const reply = await withHost((host) => host.request(request), closed.signal);
+  const reply = await enqueue(caller.origin, request);
   return void post(frame, { accounts: reply.success ? reply.accounts : [] });
 }

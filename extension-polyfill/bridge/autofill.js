@@ -22,7 +22,7 @@ export async function offerAutofill(requested, signal) {
   if (!(await browserAllowedLately())) return TO_BROWSER;
   const options = { ...requested, timeout: undefined };
   const checked = await askBackground({ type: 'check-rp-id', rpId: requested.rpId }, signal);
-  if (checked.status !== 'done') return checked;
+  if (checked.status !== 'done') return checked.status === 'error' && checked.name === 'SecurityError' ? checked : TO_BROWSER;
 
   for (let resumed = false; ; resumed = true) {
     const pick = await untilPicked(options, resumed, signal);
@@ -99,10 +99,20 @@ function untilPicked(options, resumed, signal) {
     listen('click', (event) => (event.composedPath().includes(focusedField()) ? reopen() : follow()));
     listen('keydown', (/** @type {KeyboardEvent} */ event) => {
       if (!focusedField() || event.isComposing) return;
-      if (event.key === 'Escape' && surface) dismiss();
-      if (event.key !== 'ArrowDown') return;
-      if (surface) surface.focus();
-      else reopen();
+      if (surface && (event.key === 'Escape' || event.key === 'ArrowDown')) {
+        // Escape would also close the site's own dialog.
+        event.preventDefault();
+        event.stopImmediatePropagation();
+        if (event.key === 'Escape') dismiss();
+        else surface.focus();
+      } else if (event.key === 'ArrowDown') {
+        reopen();
+      }
+    });
+    // Whoever types a name wants the rest of the form, which the suggestions may be covering.
+    listen('input', () => {
+      dismissed = focusedField();
+      hide();
     });
     signal.addEventListener('abort', () => finish(), { signal: listening.signal });
     if (signal.aborted) finish();

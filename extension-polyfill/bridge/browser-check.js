@@ -21,14 +21,19 @@ export function isCrossOrigin() {
   }
 }
 
+/** Firefox shows extensions no permissions policy, so its cross-origin frames are never ours. */
+export function isOutOfReach() {
+  return isFirefox() && isCrossOrigin();
+}
+
 /**
  * In a cross-origin frame, the check for `create` needs and uses up the person's click, as §5.1.3 asks.
  * @param {CeremonyKind} kind
  * @returns {Promise<boolean>}
  */
 export function browserAllows(kind) {
-  // Firefox shows extensions no permissions policy. Its certificates are watched by the background.
-  if (isFirefox()) return Promise.resolve(!isCrossOrigin());
+  // Firefox's certificates are watched by the background.
+  if (isFirefox()) return Promise.resolve(!isOutOfReach());
   const check = Promise.resolve(lastCheck).then(() => tryForeignAppId(kind));
   lastCheck = check;
   return check;
@@ -36,6 +41,7 @@ export function browserAllows(kind) {
 
 /** For use while the browser may be busy with a conditional request, and so would not answer. */
 export async function browserAllowedLately() {
+  await lastCheck;
   return allowedToGet ?? browserAllows('get');
 }
 

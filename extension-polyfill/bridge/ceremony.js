@@ -16,7 +16,8 @@ let nextCreateIsTheBrowsers = false;
  * @returns {Promise<Outcome>}
  */
 export async function runCeremony({ kind, options, account }, isAllowed, aborted) {
-  const asked = typeof options.timeout === 'number' ? options.timeout : DEFAULT_TIMEOUT_MS;
+  // Less than a second is a mistake: zero for none, or seconds for milliseconds.
+  const asked = typeof options.timeout === 'number' && options.timeout >= 1000 ? options.timeout : DEFAULT_TIMEOUT_MS;
   const timeout = Math.min(Math.max(asked, MIN_TIMEOUT_MS), MAX_TIMEOUT_MS);
   const ended = new AbortController();
   const end = () => ended.abort();

@@ -3,11 +3,11 @@
 import { BRIDGE_SOURCE, FROM_PAGE, PAGE_SOURCE } from '../shared/catalogue.js';
 import { openChannel } from '../shared/channel.js';
 import { randomHex } from '../shared/envelope.js';
-import { offerLink } from '../shared/handshake.js';
+import { acceptWire } from '../shared/handshake.js';
 import { TO_BROWSER, refused } from '../shared/outcome.js';
 import { offerAutofill, prepareAutofill } from './autofill.js';
 import { askBackground } from './background-client.js';
-import { browserAllows, browserAllowedLately } from './browser-check.js';
+import { browserAllows, browserAllowedLately, isOutOfReach } from './browser-check.js';
 import { runCeremony } from './ceremony.js';
 import { relaySigningRequest } from './signing.js';
 
@@ -18,7 +18,7 @@ const HANDLERS = {
   ceremonyRequested: ({ kind, options }, signal) => runCeremony({ kind, options }, () => browserAllows(kind), signal),
   autofillPrepared: prepareAutofill,
   autofillRequested: ({ options }, signal) => offerAutofill(options, signal),
-  capabilitiesRequested: () => askBackground({ type: 'capabilities' }),
+  capabilitiesRequested: async () => (isOutOfReach() ? TO_BROWSER : askBackground({ type: 'capabilities' })),
   signalSent: async ({ signal, options }) =>
     (await browserAllowedLately()) ? askBackground({ type: 'signal', signal, options }) : TO_BROWSER,
 };
@@ -26,14 +26,19 @@ const HANDLERS = {
 /** @type {Map<number, AbortController>} */
 const openRequests = new Map();
 
-if (window.isSecureContext) {
+if (window.isSecureContext) acceptWire(listenToPage);
+
+/** @param {import('../shared/handshake.js').Wire} wire */
+function listenToPage(wire) {
+  const secret = randomHex(32);
   window.addEventListener('message', relaySigningRequest);
   const ends = { source: BRIDGE_SOURCE, peer: PAGE_SOURCE, catalogue: FROM_PAGE };
-  const send = openChannel(offerLink(randomHex(32)), ends, async (type, payload) => {
+  const send = openChannel({ wire, secret }, ends, async (type, payload) => {
     const { id } = payload;
     if (type === 'requestAborted') openRequests.get(id)?.abort();
     else if (!openRequests.has(id)) send('requestSettled', { id, outcome: await serve(type, payload) });
   });
+  return secret;
 }
 
 /** @type {(type: string, payload: Dictionary) => Promise<Outcome>} */

@@ -1,7 +1,7 @@
 import { NativePromise } from '../shared/builtins.js';
 import { BRIDGE_SOURCE, FROM_BRIDGE, PAGE_SOURCE } from '../shared/catalogue.js';
 import { openChannel } from '../shared/channel.js';
-import { acceptLink } from '../shared/handshake.js';
+import { offerWire } from '../shared/handshake.js';
 import { TO_BROWSER } from '../shared/outcome.js';
 
 /** @type {Map<number, (outcome: Outcome) => void>} */
@@ -10,13 +10,12 @@ const awaited = new Map();
 const consulting = new Set();
 /** @type {ReturnType<typeof openChannel> | undefined} */
 let sendToBridge;
+/** @type {ReturnType<typeof offerWire> | undefined} */
+let fetchLink;
 let lastId = 0;
 
 export function linkToBridge() {
-  acceptLink((link) => {
-    const ends = { source: PAGE_SOURCE, peer: BRIDGE_SOURCE, catalogue: FROM_BRIDGE };
-    sendToBridge = openChannel(link, ends, (_type, { id, outcome }) => awaited.get(id)?.(outcome));
-  });
+  fetchLink = offerWire();
 }
 
 /**
@@ -27,6 +26,7 @@ export function linkToBridge() {
  * @returns {Promise<Outcome>}
  */
 export async function askBridge(type, fields, signal) {
+  sendToBridge ??= openToBridge();
   const id = ++lastId;
   const abort = () => sendToBridge?.('requestAborted', { id });
   /** @type {Promise<Outcome>} */
@@ -50,4 +50,10 @@ export async function askBridge(type, fields, signal) {
  */
 export function bridgeConsulting() {
   return consulting.size > 0 ? NativePromise.all(consulting) : undefined;
+}
+
+function openToBridge() {
+  const link = fetchLink?.();
+  const ends = { source: PAGE_SOURCE, peer: BRIDGE_SOURCE, catalogue: FROM_BRIDGE };
+  return link && openChannel(link, ends, (_type, { id, outcome }) => awaited.get(id)?.(outcome));
 }

@@ -100,8 +100,10 @@ async function runModal({ kind, options, wire, over, handOver }) {
 /**
  * Our suggestions and the browser's are on offer together, and the first to be used wins.
  * @param {Ceremony} ceremony
+ * @returns {Promise<unknown>}
  */
-async function runConditional({ options, wire, over, browser, handOver }) {
+async function runConditional(ceremony) {
+  const { options, wire, over, browser, handOver } = ceremony;
   const prepared = await askBridge('autofillPrepared', {}, over);
   if (prepared.status !== 'done') return handOver();
   const alongside = await browserOffersAutofill();
@@ -114,8 +116,8 @@ async function runConditional({ options, wire, over, browser, handOver }) {
     try {
       if (alongside) return await browser({ ...options, signal });
     } catch (error) {
-      // That the browser has nothing to offer is no reason to take our passkeys away.
-      if (!signal.aborted && /** @type {Error} */ (error)?.name !== 'NotAllowedError') throw error;
+      // Only a fault in the request itself is a reason to take our passkeys away.
+      if (!signal.aborted && ['TypeError', 'SecurityError'].includes(/** @type {Error} */ (error)?.name)) throw error;
     }
     return new NativePromise(() => {});
   };
@@ -124,7 +126,12 @@ async function runConditional({ options, wire, over, browser, handOver }) {
     if (outcome.status === 'error') throw exception(outcome.name);
     if (outcome.status === 'done') return buildCredential('get', outcome.value, options.publicKey);
     withdraw.abort();
-    return handOver(outcome.chosen ? { ...options, mediation: 'optional' } : options);
+    if (!outcome.chosen) return handOver();
+    // Cancelling the browser's dialog leads back to the field, as cancelling ours does.
+    return handOver({ ...options, mediation: 'optional' }).catch((error) => {
+      if (over.aborted || error?.name !== 'NotAllowedError') throw error;
+      return runConditional(ceremony);
+    });
   };
   return NativePromise.race([theirs(), ours()]);
 }

@@ -3,7 +3,7 @@
 import { isBase64Url } from '../shared/base64.js';
 import { apply } from '../shared/builtins.js';
 import { MAX_MESSAGE_LENGTH, canonicalJson } from '../shared/envelope.js';
-import { askBridge, bridgeConsulting } from './bridge-client.js';
+import { askBridge } from './bridge-client.js';
 import { exception } from './exceptions.js';
 import { convertOptions } from './options.js';
 import { MALFORMED, toWire } from './webidl.js';
@@ -84,10 +84,7 @@ async function sendSignal(signal, value, browser) {
   const wire = toWire(signal === 'unknownCredential' ? { rpId, credentialId } : { rpId, userId, ...details });
   const fits = canonicalJson(wire).length < MAX_MESSAGE_LENGTH / 2;
   const outcome = fits ? await askBridge('signalSent', { signal, options: wire }) : undefined;
-  if (browser) {
-    await bridgeConsulting();
-    return browser(options);
-  }
+  if (browser) return browser(options);
   if (outcome?.status === 'error') throw exception(outcome.name);
   return undefined;
 }

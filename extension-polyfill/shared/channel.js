@@ -1,12 +1,9 @@
-import { NativePromise, apply, clock } from './builtins.js';
+import { NativePromise, clock } from './builtins.js';
 import { EnvelopeError, NONCE_LIFETIME_MS, Signer, Validator } from './envelope.js';
-
-const dispatch = EventTarget.prototype.dispatchEvent;
-const NativeCustomEvent = CustomEvent;
 
 /**
  * One world's end of the link. Messages arrive in the order in which they were sent.
- * @param {import('./handshake.js').Link} link
+ * @param {{wire: import('./handshake.js').Wire, secret: string}} link
  * @param {{source: string, peer: string, catalogue: Catalogue}} ends
  * @param {(type: string, payload: Dictionary) => void} onMessage
  * @returns {(type: string, payload: Dictionary) => Promise<boolean>} Sends; false if the message could not leave.
@@ -20,15 +17,9 @@ export function openChannel({ wire, secret }, { source, peer, catalogue }, onMes
   let outgoing;
   let granted = '';
 
-  /** @type {(name: string, detail?: string) => boolean} */
-  const emit = (name, detail) => apply(dispatch, wire, [new NativeCustomEvent(`${source}:${name}`, { detail })]);
-  /** @type {(name: string, listener: (detail: any) => void) => void} */
-  const on = (name, listener) =>
-    wire.addEventListener(`${peer}:${name}`, (event) => listener(/** @type {CustomEvent} */ (event).detail));
-
-  on('nonce-wanted', () => emit('nonce', validator.issueNonce()));
-  on('nonce', (nonce) => (granted = nonce));
-  on('message', (text) => (incoming = receive(text, incoming)));
+  wire.on(`${peer}:nonce-wanted`, () => wire.emit(`${source}:nonce`, validator.issueNonce()));
+  wire.on(`${peer}:nonce`, (nonce) => (granted = nonce));
+  wire.on(`${peer}:message`, (text) => (incoming = receive(text, incoming)));
 
   /** @type {(text: unknown, earlier?: Promise<unknown>) => Promise<void>} */
   async function receive(text, earlier) {
@@ -49,12 +40,12 @@ export function openChannel({ wire, secret }, { source, peer, catalogue }, onMes
       for (;;) {
         const askedAt = clock();
         granted = '';
-        emit('nonce-wanted');
+        wire.emit(`${source}:nonce-wanted`);
         if (!granted) return false;
         const text = await signer.seal({ type, payload, source, nonce: granted });
         // The computer may have slept while the message was being signed.
         if (clock() - askedAt > NONCE_LIFETIME_MS / 2) continue;
-        emit('message', text);
+        wire.emit(`${source}:message`, text);
         return true;
       }
     } catch {

@@ -1,32 +1,60 @@
-// Both worlds start before the page's first script, in either order. The bridge then passes over a node that is in
-// no document, so that only the two of them can listen to it, with the signing key as its text.
+// Both worlds start before the page's first script, in either order, and share an event target that nothing else
+// refers to. That is all that a page pays for: the key is made, and passed over it, at the first request.
+
+import { apply } from './builtins.js';
 
 const OFFER = 'tpmfido-offer';
 const HELLO = 'tpmfido-hello';
-
-/** @typedef {{wire: EventTarget, secret: string}} Link */
+const dispatch = EventTarget.prototype.dispatchEvent;
 
 /**
- * @param {string} secret
- * @returns {Link}
+ * @typedef {object} Wire
+ * @property {(name: string, detail?: string) => unknown} emit
+ * @property {(name: string, listener: (detail: any) => void, once?: boolean) => void} on
  */
-export function offerLink(secret) {
-  const wire = document.createComment(secret);
-  const offer = () => !window.dispatchEvent(new FocusEvent(OFFER, { relatedTarget: wire, cancelable: true }));
+
+/**
+ * The page's side.
+ * @returns {() => {wire: Wire, secret: string} | undefined} Fetches the key; nothing if no bridge answers.
+ */
+export function offerWire() {
+  const target = new EventTarget();
+  const offer = () => !window.dispatchEvent(new FocusEvent(OFFER, { relatedTarget: target, cancelable: true }));
   if (!offer()) window.addEventListener(HELLO, offer, { once: true });
-  return { wire, secret };
+  const wire = wireOver(target, CustomEvent);
+
+  return () => {
+    let secret = '';
+    wire.on('key', (key) => (secret = key), true);
+    wire.emit('key-wanted');
+    return secret ? { wire, secret } : undefined;
+  };
 }
 
-/** @param {(link: Link) => void} onLink */
-export function acceptLink(onLink) {
+/**
+ * The bridge's side. It takes one offer, and gives the key once.
+ * @param {(wire: Wire) => string} open Returns the key.
+ */
+export function acceptWire(open) {
   /** @param {Event} event */
   const accept = (event) => {
-    const wire = /** @type {Comment} */ (/** @type {FocusEvent} */ (event).relatedTarget);
-    const secret = wire.data;
-    wire.data = '';
+    const target = /** @type {EventTarget} */ (/** @type {FocusEvent} */ (event).relatedTarget);
+    const giveKey = () => {
+      const wire = wireOver(target, CustomEvent);
+      wire.emit('key', open(wire));
+    };
+    target.addEventListener('key-wanted', giveKey, { once: true });
     event.preventDefault();
-    onLink({ wire, secret });
   };
   window.addEventListener(OFFER, accept, { once: true });
   window.dispatchEvent(new Event(HELLO));
+}
+
+/** @type {(target: EventTarget, EventType: typeof CustomEvent) => Wire} */
+export function wireOver(target, EventType) {
+  return {
+    emit: (name, detail) => apply(dispatch, target, [new EventType(name, { detail })]),
+    on: (name, listener, once = false) =>
+      target.addEventListener(name, (event) => listener(/** @type {CustomEvent} */ (event).detail), { once }),
+  };
 }

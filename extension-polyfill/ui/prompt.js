@@ -56,7 +56,8 @@ function show(message) {
     // A finger must sign in with the account that is shown as chosen.
     if (chosenAccount() !== prompt.accounts[0]?.id && chosenAccount()) answer('select');
   }
-  growToFit();
+  // Until the person has answered, the window's size must not tell the page which passkeys exist.
+  if (prompt.ask === 'new-pin' || prompt.problem) growToFit();
 }
 
 /** @param {HostPrompt} prompt */

@@ -5,10 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { launchChromium } from '../../tests/support/browser.js';
 import { pressClosingKey, promptWindow, typePin } from '../../tests/support/browser-window.js';
 import { BIN, Home, PIN } from '../../tests/support/home.js';
+import { medians, printTable, verdict } from '../../tests/support/measure.js';
 import { Swtpm } from '../../tests/support/swtpm.js';
 
-const LOADS = 60;
-const PROMPTS = 15;
+const LOADS = 41;
+const PROMPTS = 11;
+const SETTLE_MS = 700;
 const PAGE = '<!doctype html><script>window.firstScript = performance.now()</script><title>Page</title><p>Text';
 
 const server = http.createServer((_request, response) => {
@@ -25,31 +27,34 @@ const ours = await launchChromium({ bin: BIN, env, profile: home.path('ours') })
 const plain = await launchChromium({ env, profile: home.path('plain'), extension: false, host: false });
 const [ourPage, plainPage] = [await ours.newPage(), await plain.newPage()];
 
-const [loadOurs, loadPlain] = await alternate(LOADS, () => untilFirstScript(ourPage), () => untilFirstScript(plainPage));
+const loads = await medians([ourPage, plainPage].map((page) => () => untilFirstScript(page)), LOADS);
 const scripts = await contentScriptTime(ourPage);
 await register(ourPage);
-const [windowOurs, windowPlain] = await alternate(PROMPTS, () => untilPrompt(ourPage), () => untilPopup(plainPage));
+const windows = await medians([() => untilPrompt(ourPage), () => untilPopup(plainPage)], PROMPTS);
 
-console.log(`Extension, in ${await ours.version()} (medians)`);
-row('content scripts, compiled and run', scripts, 'goal: under 1 ms');
-row('navigation to the first script', loadOurs, `without the extension: ${loadPlain.toFixed(2)} ms`);
-row('get() to a window ready for typing', windowOurs, `goal: under 300 ms; a bare window.open: ${windowPlain.toFixed(2)} ms`);
+console.log(`Medians in ms, in headless ${await ours.version()}. Without the extension, the window is a bare window.open.`);
+printTable([
+  ['', 'extension', 'without', 'goal'],
+  ['content scripts (processor time)', scripts.toFixed(2), '', `under 1: ${verdict(scripts < 1)}`],
+  ['navigation to the first script', loads[0].time, loads[1].time, ''],
+  ['call to a window ready for typing', windows[0].time, windows[1].time, `under 300: ${verdict(windows[0].time < 300)}`],
+]);
 await Promise.all([ours.close(), plain.close(), home.tpm.stop()]);
 server.close();
 
 async function untilFirstScript(page) {
   await page.goto(url);
-  return page.evaluate(() => window.firstScript);
+  return { time: await page.evaluate(() => window.firstScript) };
 }
 
-/** From the browser's trace, in processor time, which a busy machine does not inflate. */
+/** From the browser's trace, which has each script's own time. */
 async function contentScriptTime(page) {
   await page.tracing.start({ categories: ['devtools.timeline'] });
   for (let load = 0; load < LOADS; load++) await page.goto(url);
   const { traceEvents } = JSON.parse(Buffer.from(await page.tracing.stop()));
   const time = (file) => {
     const runs = traceEvents.filter(({ name, args }) => name === 'EvaluateScript' && args.data.url.endsWith(file));
-    return median(runs.map(({ tdur, dur }) => (tdur ?? dur) / 1000));
+    return runs.map(({ tdur, dur }) => (tdur ?? dur) / 1000).sort((a, b) => a - b)[runs.length >> 1];
   };
   return time('/page.js') + time('/bridge.js');
 }
@@ -71,40 +76,24 @@ async function untilPrompt(page) {
     return now;
   });
   // Looking for the window takes processor time from it.
-  await sleep(700);
+  await sleep(SETTLE_MS);
   const prompt = await promptWindow(ours);
   const readyAt = await prompt.evaluate(() => performance.timeOrigin + performance.getEntriesByName('ready')[0].startTime);
   await pressClosingKey(prompt, 'Escape');
   await page.evaluate(() => window.call);
-  return readyAt - calledAt;
+  await sleep(SETTLE_MS);
+  return { time: readyAt - calledAt };
 }
 
-function untilPopup(page) {
-  return page.evaluate(async () => {
+async function untilPopup(page) {
+  const sample = await page.evaluate(async () => {
     const start = performance.now();
     const popup = window.open(location.href, '', 'popup,width=440,height=380');
     await new Promise((resolve) => popup.addEventListener('load', resolve));
     const time = performance.now() - start;
     popup.close();
-    return time;
+    return { time };
   });
-}
-
-/** Takes turns, so that both measurements meet the same load. */
-async function alternate(rounds, ...measures) {
-  const samples = measures.map(() => []);
-  for (let round = 0; round < rounds; round++) {
-    for (const [index, measure] of measures.entries()) samples[index].push(await measure());
-    await sleep(rounds === PROMPTS ? 300 : 0);
-  }
-  return samples.map(median);
-}
-
-function median(values) {
-  if (values.length === 0) throw new Error('nothing was measured');
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
-
-function row(what, milliseconds, beside) {
-  console.log(`  ${what.padEnd(36)} ${milliseconds.toFixed(2).padStart(7)} ms   (${beside})`);
+  await sleep(SETTLE_MS);
+  return sample;
 }

@@ -113,7 +113,7 @@ test('a field that the page focuses by itself shows nothing until the person tou
   })()`;
   const devtools = await page.createCDPSession();
   assert.equal((await devtools.send('Runtime.evaluate', { expression, awaitPromise: true })).result.value, 2);
-  await page.keyboard.press('a');
+  await page.keyboard.press('Shift');
   await suggestions(page);
 });
 
@@ -130,9 +130,14 @@ test('a click only opens the PIN window, with or without passkeys, and cancellin
   }
 });
 
-test('the suggestions go on Escape, on leaving the field and on an abort', async () => {
+test('the suggestions go on Escape, on typing, on leaving the field and on an abort', async () => {
   const { page } = await offered(['ada']);
-  const leavings = [() => page.keyboard.press('Escape'), () => page.click('#other'), () => page.evaluate(() => window.controller.abort())];
+  const leavings = [
+    () => page.keyboard.press('Escape'),
+    () => page.keyboard.press('a'),
+    () => page.click('#other'),
+    () => page.evaluate(() => window.controller.abort()),
+  ];
   for (const leave of leavings) {
     await page.click('#name');
     await suggestions(page);
@@ -159,6 +164,10 @@ test('they work in a modal dialog, under a strict CSP and cross-origin isolation
     'cross-origin-opener-policy': 'same-origin',
   };
   const { page } = await offered(['ada'], `<dialog>${FORM}</dialog><script>document.querySelector('dialog').showModal()</script>`, headers);
+  await page.keyboard.press('Escape');
+  await untilNoSurface(page);
+  assert.equal(await page.$eval('dialog', (dialog) => dialog.open), true);
+  await page.keyboard.press('ArrowDown');
   await typePin(await clickSuggestions(page), PIN);
   assert.equal(await ended(page), 'platform');
 });

@@ -23,7 +23,7 @@ after(() => Promise.all([ours.stop(), plain.stop()]));
 for (const [name, given] of Object.entries({ ...input, ...results, ...ceremonies })) {
   test(name, { timeout: PATIENCE }, async () => {
     const [expected, actual] = await runOnBoth(given.run ? given : { run: given });
-    assert.notEqual(expected.threw, 'ReferenceError', 'the case itself is broken');
+    assert.equal(expected.slip, undefined, 'the case itself is broken');
     assert.deepEqual(actual, expected);
   });
 }
@@ -54,6 +54,9 @@ async function observe(run) {
   try {
     return { value: await run() };
   } catch (error) {
-    return { threw: error?.name ?? error, class: error?.constructor.name };
+    // A mistake in a case would throw the same on both sides.
+    const fromWebAuthn = /Failed to (execute|read)|Illegal invocation|User handle|base64url/i.test(error?.message);
+    const slip = error instanceof ReferenceError || (error instanceof TypeError && !fromWebAuthn);
+    return { ...(slip && { slip: error.message }), threw: error?.name ?? error, class: error?.constructor.name };
   }
 }

@@ -92,18 +92,20 @@ test('the page hears of a missing or an excluded passkey only after the person h
   assert.equal(await ended(page), 'InvalidStateError');
 });
 
-test('cancelling gives the same exception whether or not a passkey exists', async () => {
+test('the window’s size and a cancel’s exception are the same whether or not a passkey exists', async () => {
   const host = session.newHost();
   const page = await session.open(host);
   const cancelled = async () => {
     await begin(page, () => G().catch(String));
-    await pressClosingKey(await promptWindow(session.browser), 'Escape');
-    return page.evaluate(() => window.call);
+    const prompt = await promptWindow(session.browser);
+    const { height } = await prompt.evaluate(() => chrome.windows.getCurrent());
+    await pressClosingKey(prompt, 'Escape');
+    return [await page.evaluate(() => window.call), height];
   };
   const without = await cancelled();
-  await session.seed(host, 'ada');
-  assert.equal(await cancelled(), without);
-  assert.equal(without, 'NotAllowedError: The operation either timed out or was not allowed.');
+  for (const name of ['ada', 'bob', 'eve', 'sam']) await session.seed(host, name);
+  assert.deepEqual(await cancelled(), without);
+  assert.equal(without[0], 'NotAllowedError: The operation either timed out or was not allowed.');
 });
 
 test('names with markup, control and direction characters show as short plain text', async () => {

@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { BRIDGE_SOURCE, FROM_BRIDGE, FROM_PAGE, PAGE_SOURCE } from '../../extension-polyfill/shared/catalogue.js';
 import { openChannel } from '../../extension-polyfill/shared/channel.js';
 import { EnvelopeError, Signer, Validator, canonicalJson } from '../../extension-polyfill/shared/envelope.js';
+import { wireOver } from '../../extension-polyfill/shared/handshake.js';
 import { waitFor } from '../support/process.js';
 import { Seeded } from './support/seeded.js';
 
@@ -110,7 +111,7 @@ test('no change of one character is accepted', async () => {
 });
 
 test('a channel keeps the order of large and small messages, and knows when nobody listens', async () => {
-  const shared = { wire: new EventTarget(), secret: SECRET };
+  const shared = { wire: wireOver(new EventTarget(), CustomEvent), secret: SECRET };
   const send = openChannel(shared, { source: PAGE_SOURCE, peer: BRIDGE_SOURCE, catalogue: FROM_BRIDGE }, () => {});
   assert.equal(await send('requestAborted', { id: 0 }), false);
 

@@ -67,8 +67,11 @@ test('"Use another device" falls back to Firefox’s own WebAuthn', async () => 
   assert.equal(await isStored(page), false);
 });
 
-test('a cross-origin frame is left to Firefox', async () => {
-  const page = await session.open(undefined, `<iframe src="${session.sites.page('frame.localhost')}"></iframe>`);
+test('a cross-origin frame is left to Firefox, and is promised nothing of ours', async () => {
+  const frame = `<iframe src="${session.sites.page('frame.localhost')}" allow="publickey-credentials-get"></iframe>`;
+  const page = await session.open(undefined, frame);
+  const hasSignals = async () => (await PublicKeyCredential.getClientCapabilities()).signalUnknownCredential;
+  assert.deepEqual([await page.evaluate(hasSignals), await page.frames()[1].evaluate(hasSignals)], [true, false]);
   assert.match(await page.frames()[1].evaluate(() => G().catch(String)), /^NotAllowedError: (?!The operation either)/);
 });
 

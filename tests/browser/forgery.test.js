@@ -1,5 +1,5 @@
 // What a page gains from the link between the worlds. The test's page is given what a real one lacks: a script
-// that runs before ours and takes the link's node and key.
+// that runs before ours and takes the link's event target and key.
 import assert from 'node:assert/strict';
 import { createHmac } from 'node:crypto';
 import { test } from 'node:test';
@@ -18,7 +18,8 @@ async function tappedPage(host) {
   await page.evaluateOnNewDocument(() => {
     const tap = ({ relatedTarget: wire }) => {
       if (window.tap) return;
-      window.tap = { wire, secret: wire.data, sent: [], answers: [] };
+      window.tap = { wire, sent: [], answers: [] };
+      wire.addEventListener('key', ({ detail }) => (window.tap.secret = detail));
       wire.addEventListener('scm-injected:message', ({ detail }) => window.tap.sent.push(detail));
       wire.addEventListener('scm-content-script:message', ({ detail }) => window.tap.answers.push(JSON.parse(detail).payload));
       wire.addEventListener('scm-content-script:nonce', ({ detail }) => (window.tap.nonce = detail));
@@ -26,6 +27,7 @@ async function tappedPage(host) {
     addEventListener('tpmfido-offer', tap, true);
   });
   await page.goto(session.sites.page(host));
+  await page.evaluate(() => ending(C()));
   const emit = (name, detail) =>
     page.evaluate((name, detail) => window.tap.wire.dispatchEvent(new CustomEvent(`scm-injected:${name}`, { detail })) && window.tap.nonce, name, detail);
   const secret = Buffer.from(await page.evaluate(() => window.tap.secret), 'hex');
@@ -41,7 +43,6 @@ async function tappedPage(host) {
 
 test('forged, altered, replayed and malformed messages are dropped with their code', async () => {
   const { page, seal, send, nextDropped } = await tappedPage('forger.localhost');
-  await page.evaluate(() => ending(C()));
   const stored = await session.home.list();
   const payload = { id: 100, kind: 'create', options: OPTIONS };
   const genuine = () => seal('ceremonyRequested', payload);
@@ -67,27 +68,31 @@ test('forged, altered, replayed and malformed messages are dropped with their co
 test('report 17: even a correctly signed message cannot choose its origin or its type', async () => {
   const { page, seal, send, answer } = await tappedPage('forger.localhost');
   const claims = { origin: 'https://example.com', topOrigin: 'https://example.com', crossOrigin: true, type: 'list' };
-  await send(await seal('ceremonyRequested', { id: 1, kind: 'create', options: { ...OPTIONS, ...claims }, ...claims }));
-  const clientData = JSON.parse(Buffer.from((await answer(1)).value.response.clientDataJSON, 'base64'));
+  await send(await seal('ceremonyRequested', { id: 11, kind: 'create', options: { ...OPTIONS, ...claims }, ...claims }));
+  const clientData = JSON.parse(Buffer.from((await answer(11)).value.response.clientDataJSON, 'base64'));
   assert.deepEqual([clientData.origin, clientData.crossOrigin], [new URL(page.url()).origin, false]);
 
   const options = { ...OPTIONS, rp: { name: 'a', id: 'victim.localhost' } };
-  await send(await seal('ceremonyRequested', { id: 2, kind: 'create', options, origin: 'http://victim.localhost' }));
-  assert.notEqual((await answer(2)).status, 'done');
-  await send(await seal('ceremonyRequested', { id: 3, kind: 'get', options: { challenge: 7 } }));
-  assert.deepEqual(await answer(3), { status: 'error', name: 'TypeError' });
+  await send(await seal('ceremonyRequested', { id: 12, kind: 'create', options, origin: 'http://victim.localhost' }));
+  assert.notEqual((await answer(12)).status, 'done');
+  await send(await seal('ceremonyRequested', { id: 13, kind: 'get', options: { challenge: 7 } }));
+  assert.deepEqual(await answer(13), { status: 'error', name: 'TypeError' });
 });
 
-test('an ordinary page cannot have the link offered again', async () => {
+test('an ordinary page can neither hear the link nor make one of its own', async () => {
   const page = await session.open();
   const heard = await page.evaluate(async () => {
     const types = [];
     for (const type of ['tpmfido-offer', 'message', 'scm-injected:message']) addEventListener(type, () => types.push(type), true);
     dispatchEvent(new Event('tpmfido-hello'));
+    const own = new EventTarget();
+    own.addEventListener('key', () => types.push('key'));
+    dispatchEvent(new FocusEvent('tpmfido-offer', { relatedTarget: own }));
+    own.dispatchEvent(new Event('key-wanted'));
     await C();
     return types;
   });
-  assert.deepEqual(heard, []);
+  assert.deepEqual(heard, ['tpmfido-offer'], 'only its own offer');
 });
 
 test('neither a content script nor the frame that sites may embed can manage passkeys', async () => {

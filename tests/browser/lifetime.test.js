@@ -52,6 +52,12 @@ for (const [name, [expected, end]] of Object.entries(ENDINGS)) {
   });
 }
 
+test('a signal is answered while a window is open', async () => {
+  const { page } = await prompting();
+  const signal = () => ending(PublicKeyCredential.signalUnknownCredential({ rpId: location.hostname, credentialId: 'AQ' }));
+  assert.deepEqual([await page.evaluate(signal), await isPending(page)], ['resolved', true]);
+});
+
 test('closing the tab closes the window', async () => {
   const { page } = await prompting();
   await page.close();
@@ -71,7 +77,7 @@ test('navigating closes the window, and the promise has settled when the page co
 test('a timeout is raised to 15 seconds, and then ends the ceremony', async () => {
   const page = await session.open();
   const started = Date.now();
-  await begin(page, () => C({ timeout: 60 }));
+  await begin(page, () => C({ timeout: 1000 }));
   await promptWindow(session.browser);
   assert.equal(await ended(page), 'NotAllowedError');
   assert.ok(Date.now() - started >= 15_000);
@@ -112,6 +118,20 @@ test('in a background tab create is refused, and get waits until the tab is in f
   await page.bringToFront();
   await pressClosingKey(await promptWindow(session.browser), 'Escape');
   assert.equal(await ended(page), 'NotAllowedError');
+});
+
+test('a request that no click preceded waits until its browser window has the focus', async () => {
+  // Headless Chromium calls every window focused, so the answer is changed where the extension reads it.
+  await session.inBackground(() => {
+    const get = chrome.windows.get.bind(chrome.windows);
+    self.asked = 0;
+    chrome.windows.get = async (id) => ({ ...(await get(id)), ...(self.asked >= 0 && ++self.asked && { focused: false }) });
+  });
+  await session.open(undefined, '<script>G()</script>');
+  await waitFor('the extension to keep waiting', () => session.inBackground(() => self.asked > 3));
+  assert.deepEqual([session.windowCount(), session.hostPids()], [0, []]);
+  await session.inBackground(() => (self.asked = -1));
+  await promptWindow(session.browser);
 });
 
 test('a site cannot hold its request back until its tab is in the background', async () => {

@@ -1,6 +1,9 @@
 // The toolbar popup and the management page.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { test } from 'node:test';
+import { fillStore } from '../support/full-store.js';
+import { makeLegacyCredential, writeLegacyStore } from '../support/legacy-credential.js';
 import { waitFor } from '../support/process.js';
 import { Session, addVirtualAuthenticator, textOf, untilText } from './support/session.js';
 
@@ -109,4 +112,21 @@ test('without a reader, fingerprint unlock is explained and cannot be switched o
   const page = await session.openExtensionPage('manage.html');
   await untilText(page, /program running as you could use your passkeys without a finger[^]*No finger/);
   assert.equal(await page.$eval('#fingerprint', (box) => box.disabled), true);
+});
+
+test('a long list comes in parts, and is searched whole', async () => {
+  fillStore(session.home, 450);
+  const page = await manage('');
+  const rows = () => page.$$eval('#passkeys li', (found) => found.length);
+  assert.equal(await rows(), 100);
+  await page.click('#more');
+  assert.equal(await rows(), 200);
+  await page.type('#search', 'user-449@');
+  assert.deepEqual(await sitesListed(page), ['site-449.example']);
+});
+
+test('a migrated passkey is marked as weaker', async () => {
+  fs.rmSync(session.home.mirrorPath);
+  writeLegacyStore(session.home, [await makeLegacyCredential(session.tpm, 'old.example.com', 'ada')]);
+  assert.match(await textOf(await manage('old.'), '#passkeys'), /old\.example\.com[^]*Weaker[^]*new passkey/);
 });
