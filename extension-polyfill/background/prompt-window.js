@@ -43,7 +43,7 @@ export async function askWithWindow(host, request, tabId) {
   const reply = await host.request({ ...request, prompt: 'client' }, (message) => {
     latest = message;
     if (page) post(page, message);
-    opened ??= openWindow(token, message.prompt, tabId).catch(() => void host.close());
+    opened ??= openWindow(token, tabId).catch(() => void host.close());
   });
 
   chrome.windows.onRemoved.removeListener(onRemoved);
@@ -66,8 +66,8 @@ export function attachPromptPage(port, token) {
   else port.disconnect();
 }
 
-/** @type {(token: string, prompt: HostPrompt, tabId: number) => Promise<number | undefined>} */
-async function openWindow(token, prompt, tabId) {
+/** @type {(token: string, tabId: number) => Promise<number | undefined>} */
+async function openWindow(token, tabId) {
   // Asked again because a site can delay its list of related origins until the person has moved on.
   if (!(await isInFront(tabId))) throw new Error('The tab is in the background.');
   return openPopup(`prompt.html#${token}`, WINDOW_HEIGHT, tabId);
