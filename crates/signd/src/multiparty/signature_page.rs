@@ -143,6 +143,9 @@ impl Flow {
             set.push((self.sheets.typeset(label, LABEL, INDENT)?, self.sheets.typeset(value, DATA, WIDTH - INDENT)?));
         }
         let page = self.reserve(set.iter().map(|(_, value)| value.height()).sum());
+        if self.top == MARGIN {
+            self.heading("Record, continued", 0.0)?;
+        }
         for (label, value) in set {
             let top = self.top;
             self.top += value.height();

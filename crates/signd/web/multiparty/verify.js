@@ -112,7 +112,7 @@ function describe({ ci, d, se, si, sv, ta }, pages) {
   const checks = si.map(({ n, e, sa, ph }) => ({
     title: n,
     state: 'ok',
-    text: `${e}, confirmed by mail code. Signed ${time(sa)}. ${ph ? 'The photo is the one that was taken.' : 'No photo was taken.'}`,
+    text: `${e}, confirmed by mail code. Signed ${time(sa)}. ${ph ? 'The photo matches the record.' : 'No photo was taken.'}`,
   }));
   /** @type {import('../verify/finding.js').Fact[]} */
   const facts = [

@@ -14,4 +14,4 @@ pub use filter::deflate;
 pub use object::{Dict, Object, Ref};
 pub use parser::{Parser, is_space};
 pub use update::{Unsigned, Update};
-pub use xref::{Entry, Xref, read_table};
+pub use xref::{Entry, MAX_NUMBER, Xref, read_table};
