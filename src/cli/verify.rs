@@ -82,7 +82,7 @@ fn anchors(paths: &[PathBuf]) -> anyhow::Result<(Vec<Certificate>, TrustedKeys)>
         if keys.add_file(&bytes).map_err(unusable)? {
             return Ok(Certificate::from_file_bytes(&bytes).unwrap_or_default());
         }
-        let help = "give --trust a CA's or the signer's certificate, in PEM or DER";
+        let help = "give --trust a CA's or the signer's certificate, in PEM or DER, or a service's signing keys";
         Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
     };
     let lists = paths.iter().map(|path| read(path).map_err(|error| about(path, error)));
