@@ -30,4 +30,13 @@ export default [
     files: ['extension-polyfill/**/*.js', 'demo/**/*.js', 'scripts/benchmarks/**/*.js', 'tests/**/*.js'],
     languageOptions: { globals: { ...globals.browser, ...globals.webextensions } },
   },
+  {
+    // What tests/browser/support/page-kit.js defines in each test page.
+    files: ['tests/browser/**/*.js'],
+    languageOptions: {
+      globals: Object.fromEntries(
+        ['bytes', 'hex', 'user', 'RESIDENT', 'creation', 'C', 'G', 'named', 'clientData', 'ending'].map((name) => [name, 'readonly']),
+      ),
+    },
+  },
 ];

@@ -5,7 +5,7 @@ import { onPortClosed, post } from '../shared/platform.js';
 import { isCrossOrigin } from './browser-check.js';
 
 const SURFACE_WIDTH = 280;
-const SURFACE_HEIGHT = 136;
+const SURFACE_HEIGHT = 160;
 const GAP = 8;
 /** Browsers stop a background that has been idle for 30 s. */
 const KEEP_ALIVE_MS = 20_000;

@@ -22,7 +22,7 @@ test('the first passkey chooses the PIN in the window, and then signs in with it
     };
     await enter('short');
     await untilText(window, /at least 6/, '#problem');
-    for (const _ of 'short') await window.keyboard.press('Backspace');
+    for (let left = 'short'.length; left > 0; left--) await window.keyboard.press('Backspace');
     await enter(PIN);
     await enter('another PIN');
     await untilText(window, /differ/, '#problem');
