@@ -67,6 +67,10 @@ const FORGERIES = {
   'an XFA form': [() => later({ ...edit(1, '/Fields', '/XFA 90 0 R/Fields'), 90: stream('<x/>') }), /form's settings/],
   'an added annotation': [() => later({ ...edit(3, '11 0 R', '11 0 R 90 0 R'), 90: BAITED[11] }), /comment or drawing on page 1/],
   'a hidden annotation shown': [() => later(edit(11, '/F 2', '/F 4')), /comment or drawing on page 1/],
+  'flags written as a real number': [() => later(edit(11, '/F 2', '/F 2.0')), /comment or drawing on page 1/],
+  'flags moved behind a reference': [() => later({ ...edit(11, '/F 2', '/F 90 0 R'), 90: '2' }), /comment or drawing on page 1/],
+  'a reference to a reference': [() => later({ ...edit(3, '[6 0 R 7 0 R 11 0 R]', ' 90 0 R'), 90: '91 0 R', 91: '[6 0 R 7 0 R 11 0 R]' }), /only a reference/],
+  'an object listed twice': [() => Buffer.from(later({ 90: '0' }).toString('latin1').replace('\n90 1\n', '\n90 1\n0000000000 00001 f \n90 1\n'), 'latin1'), /more than one way/],
   'a changed field': [() => later(edit(6, '(100)', '(900)')), /filled in or changed/],
   'a filled field': [() => later(edit(7, '/Rect', '/V(void)/Rect')), /filled in or changed/],
   'a new text field': [() => newWidget('/FT/Tx/T(new)/Rect[0 0 99 99]'), /form field was added/],
@@ -106,6 +110,20 @@ test('a key that may be added is held fixed in a dictionary that the page draws 
   const signed = shop.sign(makePdf({ 3: page().replace('/Font', '/XObject 1 0 R/Font'), 4: stream('/Metadata Do') }));
   const forged = appendTo(signed, { 1: objectOf(signed, 1).replace('/Pages', '/Metadata 90 0 R/Pages'), 90: WHITE_BOX });
   await shop.assertVerdict(forged, 'failed', /page 1 was changed/);
+});
+
+test('a default font for a comment cannot be added later', async () => {
+  const signed = shop.sign(makePdf({ 3: page('/Annots[6 0 R]'), 6: '<</Subtype/FreeText/Rect[0 0 99 99]/DA(/Helv 9 Tf)/Contents(Fee 100)>>' }));
+  const form = objectOf(signed, 1).match(/AcroForm (\d+)/)[1];
+  await shop.assertVerdict(appendTo(signed, { [form]: objectOf(signed, form).replace('/Fields', '/DR<</Font<</Helv 5 0 R>>>>/Fields') }), 'failed', /form's settings/);
+});
+
+test('content that only a lenient viewer finds is held fixed too', async () => {
+  for (const contents of ['/Contents 8 0 R/Contents 4 0 R', '/Contents[4 0 R 8 1 R]']) {
+    const signed = shop.sign(makePdf({ 3: page().replace('/Contents 4 0 R', contents), 8: words('Pay 100') }));
+    await shop.assertVerdict(appendTo(signed, { 90: '0' }), 'verified');
+    await shop.assertVerdict(appendTo(signed, { 8: OTHER_TEXT }), 'failed', /page 1 was changed/);
+  }
 });
 
 test('page content that is also named as validation data is still page content', async () => {

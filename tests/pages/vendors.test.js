@@ -88,6 +88,10 @@ test('only a trusted timestamp carries a certificate past its expiry', async () 
   const file = await signed({ key, tsa: { ...files(stamps), time: '2020-06-01T00:00:00+00:00' } });
   await shop.assertVerdict(file, 'untrusted', /expired on 2021/, { trust: [root.cert] });
   await shop.assertVerdict(file, 'verified', /^/, { trust: [root.cert, stamps.cert] });
+
+  await peer.call('redate', { cert: stamps.cert, issuer_key: stamps.key, start: '2020-01-01', end: '2021-01-01' });
+  const backdated = await signed({ key, tsa: { ...files(stamps), time: '2020-06-01T00:00:00+00:00' } });
+  await shop.assertVerdict(backdated, 'untrusted', /“Old Timestamps” expired/, { trust: [root.cert, stamps.cert] });
 });
 
 test('a timestamp by a certificate that is not for timestamps fails', async () => {

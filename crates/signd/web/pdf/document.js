@@ -32,9 +32,11 @@ export class Pdf {
     this.bytes = bytes;
     this.headerOffset = find(bytes.subarray(0, 1029), '%PDF-');
     if (this.headerOffset < 0) throw new PdfError(bytes.length ? 'this file is not a PDF. Export or print it as a PDF first' : 'this file is empty');
-    const { sections, end } = readSections(this);
+    const { sections, startxref, end } = readSections(this);
     /** Newest first. @type {import('./xref.js').Section[]} */
     this.sections = sections;
+    /** As written, which may be at space before the section. pyHanko wants an update to repeat it exactly. @type {number} */
+    this.startxref = startxref;
     /** Where only the end-of-file mark should follow. @type {number} */
     this.end = end;
     for (const section of sections.toReversed()) for (const [number, entry] of section.entries) this.entries.set(number, entry);
@@ -132,9 +134,11 @@ export class Pdf {
     try {
       const found = 'offset' in entry ? this.objectAt(entry.offset) : this.#member(entry);
       if (!found || !sameRef(found.ref, ref)) throw damaged(`object ${ref.number} is not where the cross-reference says`);
+      // Some viewers follow a reference to a reference, and others find nothing there.
+      if (found.value instanceof Ref) throw damaged(`object ${ref.number} is only a reference`);
       if (found.isAmbiguous) this.ambiguous.add(ref.number);
       const isClear = !('offset' in entry) || sameRef(ref, this.trailer.get('Encrypt'));
-      return this.resolve(this.encryption && !isClear ? this.encryption.decryptStrings(found.value, ref) : found.value);
+      return this.encryption && !isClear ? this.encryption.decryptStrings(found.value, ref) : found.value;
     } finally {
       this.#depth--;
     }

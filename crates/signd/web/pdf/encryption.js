@@ -5,6 +5,7 @@ import { sha256, sha384, sha512 } from '@noble/hashes/sha2.js';
 import { Hex, RC4 } from 'crypto-es';
 import { concat, equalBytes, fromHex, fromLatin1, toHex } from '../bytes.js';
 import { damaged, isCount, numberOf, PdfError, Stream } from './objects.js';
+import { overridden } from './parser.js';
 
 /** @typedef {import('./objects.js').Value} Value */
 /** @typedef {import('./objects.js').Ref} Ref */
@@ -106,7 +107,10 @@ function mapStrings(value, change) {
   if (value instanceof Stream) return new Stream(/** @type {import('./objects.js').Dict} */ (mapStrings(value.dict, change)), value.data, value.ref);
   if (!(value instanceof Map)) return value;
   // A signature's value is never encrypted.
-  return new Map([...value].map(([key, item]) => [key, key === 'Contents' && value.has('ByteRange') ? item : mapStrings(item, change)]));
+  const copy = new Map([...value].map(([key, item]) => [key, key === 'Contents' && value.has('ByteRange') ? item : mapStrings(item, change)]));
+  const earlier = overridden.get(value);
+  if (earlier) overridden.set(copy, earlier.map(([key, item]) => [key, mapStrings(item, change)]));
+  return copy;
 }
 
 /**

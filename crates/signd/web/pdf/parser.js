@@ -1,6 +1,6 @@
 // PDF syntax (ISO 32000-2, 7.2 and 7.3).
 import { fromHex, fromLatin1, toLatin1 } from '../bytes.js';
-import { damaged, isCount, Name, Real, Ref } from './objects.js';
+import { damaged, Name, Real, Ref } from './objects.js';
 
 /** @typedef {import('./objects.js').Value} Value */
 /** @typedef {import('./objects.js').Dict} Dict */
@@ -13,6 +13,9 @@ const ESCAPES = new Map(Object.entries({ n: 10, r: 13, t: 9, b: 8, f: 12 }).map(
 
 /** Where each dictionary's hexadecimal /Contents was read, with its brackets. @type {WeakMap<Uint8Array, [number, number]>} */
 export const contentsSpans = new WeakMap();
+
+/** The earlier values of the keys that a dictionary repeats. @type {WeakMap<Dict, [string, Value][]>} */
+export const overridden = new WeakMap();
 
 /** @param {number} byte */
 export const isSpace = (byte) => SPACE.has(byte);
@@ -94,7 +97,8 @@ export class Parser {
       return items;
     }
     const word = this.word();
-    if (/^[+-]?\d{1,15}$/.test(word)) return this.#integerOrRef(Number(word));
+    if (/^\d{1,15}$/.test(word)) return this.#integerOrRef(Number(word));
+    if (/^[+-]\d{1,15}$/.test(word)) return Number(word);
     if (/^[+-]?(\d+(\.\d*)?|\.\d+)$/.test(word)) return new Real(word);
     if (word === 'true' || word === 'false') return word === 'true';
     if (word === 'null') return null;
@@ -123,7 +127,7 @@ export class Parser {
   #integerOrRef(integer) {
     const end = this.at;
     const generation = this.word();
-    if (isCount(integer) && /^\d{1,5}$/.test(generation) && this.accept('R')) return new Ref(integer, Number(generation));
+    if (/^\d{1,5}$/.test(generation) && this.accept('R')) return new Ref(integer, Number(generation));
     this.at = end;
     return integer;
   }
@@ -135,7 +139,11 @@ export class Parser {
     while (!this.#sees('>>')) {
       if (!this.#sees('/')) throw this.#fault("a dictionary's key is missing");
       const key = this.#name().text;
-      this.isAmbiguous ||= entries.has(key);
+      if (entries.has(key)) {
+        this.isAmbiguous = true;
+        if (!overridden.has(entries)) overridden.set(entries, []);
+        overridden.get(entries)?.push([key, entries.get(key) ?? null]);
+      }
       this.skipSpace();
       const start = this.at;
       const value = this.value(depth + 1);

@@ -99,12 +99,12 @@ export class Update {
   }
 
   #trailer() {
-    const { trailer, sections, headerOffset, encryption } = this.pdf;
+    const { trailer, startxref, encryption } = this.pdf;
     const kept = [...trailer].filter(([key]) => ['Root', 'Info', 'Encrypt'].includes(key));
     const fresh = crypto.getRandomValues(new Uint8Array(16));
     // The first half names the document for life, and is part of an encrypted one's key.
     const first = this.pdf.resolve(this.pdf.array(trailer.get('ID'))[0]) ?? (encryption ? new Uint8Array() : fresh);
-    return new Map([...kept, ...dict({ Size: this.#size, Prev: sections[0].offset - headerOffset, ID: [first, fresh] })]);
+    return new Map([...kept, ...dict({ Size: this.#size, Prev: startxref, ID: [first, fresh] })]);
   }
 }
 

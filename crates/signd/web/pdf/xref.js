@@ -12,7 +12,7 @@ const MAX_SECTIONS = 2000;
 const MAX_ENTRIES = 4_000_000;
 
 /**
- * The file's sections, newest first, and the offset after the last `startxref` and its number.
+ * The file's sections, newest first, the number that the last `startxref` gives, and the offset after that number.
  * @param {Pdf} pdf
  */
 export function readSections(pdf) {
@@ -22,8 +22,9 @@ export function readSections(pdf) {
   const sections = [];
   const budget = { left: MAX_ENTRIES };
   const pointer = new Parser(pdf.bytes, keyword + 'startxref'.length);
+  const startxref = pointer.count();
   /** @type {import('./objects.js').Value | undefined} */
-  let next = pointer.count();
+  let next = startxref;
   do {
     if (!isCount(next)) throw damaged('the link to an earlier revision is not a number');
     const parser = new Parser(pdf.bytes, next + pdf.headerOffset);
@@ -36,7 +37,7 @@ export function readSections(pdf) {
     sections.push(section);
     next = section.trailer.get('Prev');
   } while (next !== undefined && next !== 0);
-  return { sections, end: pointer.at };
+  return { sections, startxref, end: pointer.at };
 }
 
 /**

@@ -2,6 +2,7 @@
 import { Pdf } from '../pdf/document.js';
 import { PdfError } from '../pdf/objects.js';
 import { formFields, pageTree, restrictions } from '../pdf/structure.js';
+import { Comparison } from '../verify/comparison.js';
 
 /**
  * @typedef {object} Plan
@@ -18,6 +19,8 @@ const [MAY_MODIFY, MAY_ANNOTATE, MAY_FILL] = [1 << 3, 1 << 5, 1 << 8];
 /** Throws a `PdfError` with the cause for a document that cannot be signed. @param {import('../bytes.js').Bytes} bytes @returns {Plan} */
 export function planSignature(bytes) {
   const pdf = new Pdf(bytes);
+  // Reads every object in use, as /verify will, so that damage is found before anyone has signed.
+  new Comparison(pdf, pdf).same(pdf.root, pdf.root, 'this PDF cannot be read in one way only');
   const known = { pdf, pageCount: pageTree(pdf).pages.length, addsPage: false };
   if (pdf.resolve(pdf.catalog.get('NeedsRendering')) === true) {
     throw new PdfError('this PDF is an XFA form, which only Adobe programs can show. Print it to a PDF there, and sign that');

@@ -6,7 +6,7 @@ import { p256, p384, p521 } from '@noble/curves/nist.js';
 import { shake256 } from '@noble/hashes/sha3.js';
 import { AlgorithmIdentifier, RSAPublicKey, RSASSAPSSParams } from 'pkijs';
 import { concat, fromBase64, toBase64Url } from '../bytes.js';
-import { demand, Invalid, parsed } from './finding.js';
+import { demand, parsed, Unsupported } from './finding.js';
 
 /** @typedef {import('../bytes.js').Bytes} Bytes */
 /** @typedef {import('pkijs').PublicKeyInfo} PublicKey */
@@ -135,5 +135,5 @@ function holds(check) {
 
 /** @param {string} oid */
 function unsupported(oid) {
-  return new Invalid(BROKEN.has(oid) ? 'it relies on SHA-1 or MD5, with which signatures can be forged' : `it uses an algorithm that this page does not know (${oid})`);
+  return new Unsupported(BROKEN.has(oid) ? 'it relies on SHA-1 or MD5, with which signatures can be forged' : `it uses an algorithm that this page does not know (${oid})`);
 }

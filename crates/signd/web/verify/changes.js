@@ -2,6 +2,7 @@
 // a filled-in form field or a comment too, since each alters what the reader sees.
 import { Ref, sameRef } from '../pdf/objects.js';
 import { formFields, inherited, pageTree, restrictions, sizeOf } from '../pdf/structure.js';
+import { serialize } from '../pdf/update.js';
 import { Changed, checkAppended } from './appended.js';
 import { Comparison } from './comparison.js';
 
@@ -15,6 +16,8 @@ export { Changed };
 
 const FREE_IN_CATALOG = ['AcroForm', 'DSS', 'Extensions', 'Metadata', 'Version'];
 const SET_BY_SIGNING = ['V', 'AP', 'AS', 'F', 'Ff', 'DA', 'MK', 'Lock'];
+/** `tpmfido freesign --label` adds such a stamp where a form makes viewers blank its signature fields. */
+const IN_TWIN = ['Type', 'Subtype', 'P', 'F', 'Rect', 'AP'];
 /** More of a page than a signature's picture needs. */
 const MAX_OVERLAY_SHARE = 0.25;
 
@@ -37,8 +40,9 @@ export function changesBetween(before, after, { addedPages = false } = {}) {
   if (before.encryption) compare.same(before.array(before.trailer.get('ID'))[0], after.array(after.trailer.get('ID'))[0], 'its encryption was changed');
 
   const { added, signed } = compareFields(compare, oldFields, formFields(after));
+  compareForm(compare, oldFields, oldTree.pages);
   comparePages(compare, oldTree, newTree, addedPages);
-  const overlays = compareAnnotations(compare, oldTree.pages, newTree.pages, { added, signed });
+  const overlays = compareAnnotations(compare, oldTree.pages, newTree.pages, { added, signed, twins: addedPages });
   const free = addedPages && !before.catalog.has('Perms') ? [...FREE_IN_CATALOG, 'Perms'] : FREE_IN_CATALOG;
   compare.sameEntries(before.catalog, after.catalog, free, "the document's layers, scripts, attachments or settings were changed");
 
@@ -82,12 +86,18 @@ function compareFields(compare, oldFields, newFields) {
     if ([...field.parents, field, ...field.widgets].some(({ dict }) => dict.has('A') || dict.has('AA'))) throw new Changed('a script or an action was added');
     if (isSigned(after, field)) signed.push(field);
   }
+  return { added, signed };
+}
 
-  // The form's default fonts shape only text that is typed into it.
-  const hasText = oldFields.some((field) => field.type !== 'Sig');
+/** @param {Comparison} compare @param {Field[]} oldFields @param {Node[]} oldPages */
+function compareForm(compare, oldFields, oldPages) {
+  const { before, after } = compare;
+  // Viewers draw fields and comments with the form's default fonts, so those are free only where there are neither.
+  const drawsNoText = (/** @type {import('../pdf/objects.js').Value} */ item) =>
+    before.name(before.dict(item)?.get('Subtype')) === 'Link' || before.name(inherited(before, before.dict(item), 'FT')) === 'Sig' && before.name(before.dict(item)?.get('Subtype')) === 'Widget';
+  const hasText = oldFields.some((field) => field.type !== 'Sig') || !oldPages.every(({ dict }) => before.array(dict.get('Annots')).every(drawsNoText));
   const [oldForm, newForm] = [before, after].map((pdf) => pdf.dict(pdf.catalog.get('AcroForm')));
   compare.sameEntries(oldForm, newForm, ['Fields', 'SigFlags', ...(hasText ? [] : ['DA', 'DR', 'NeedAppearances'])], "the form's settings were changed");
-  return { added, signed };
 }
 
 /**
@@ -119,9 +129,9 @@ function comparePages(compare, oldTree, newTree, addedPages) {
  * @param {Comparison} compare
  * @param {Node[]} oldPages
  * @param {Node[]} newPages
- * @param {{added: Field[], signed: Field[]}} fields
+ * @param {{added: Field[], signed: Field[], twins: boolean}} fields `twins` allows a stamp that repeats a new signature's picture.
  */
-function compareAnnotations(compare, oldPages, newPages, { added, signed }) {
+function compareAnnotations(compare, oldPages, newPages, { added, signed, twins }) {
   const { before, after } = compare;
   const byWidget = (/** @type {Field[]} */ fields) => new Map(fields.flatMap((field) => field.widgets.map(({ ref }) => [ref.number, field])));
   const [addedBy, signedBy] = [byWidget(added), byWidget(signed)];
@@ -132,7 +142,11 @@ function compareAnnotations(compare, oldPages, newPages, { added, signed }) {
     const page = newPages[index].dict;
     const what = `a comment or drawing on page ${index + 1} was added, changed or removed`;
     const annotations = after.array(page.get('Annots'));
-    compare.same(before.array(old.dict.get('Annots')), annotations.filter((item) => !addedBy.has(numberOf(item))), what);
+    const looks = (/** @type {import('../pdf/objects.js').Value} */ item) => serialize(['Rect', 'AP'].map((key) => after.dict(item)?.get(key) ?? null));
+    const labels = new Set(annotations.filter((item) => twins && addedBy.has(numberOf(item)) && signedBy.has(numberOf(item))).map(looks));
+    const isTwin = (/** @type {import('../pdf/objects.js').Value} */ item) =>
+      labels.has(looks(item)) && after.name(after.dict(item)?.get('Subtype')) === 'Stamp' && [...(after.dict(item)?.keys() ?? [])].every((key) => IN_TWIN.includes(key));
+    compare.same(before.array(old.dict.get('Annots')), annotations.filter((item) => !addedBy.has(numberOf(item)) && !isTwin(item)), what);
 
     const whole = sizeOf(after, inherited(after, page, 'CropBox')) ?? sizeOf(after, inherited(after, page, 'MediaBox'));
     for (const item of annotations.filter((item) => addedBy.has(numberOf(item)) || signedBy.has(numberOf(item)))) {

@@ -1,7 +1,8 @@
 // Compares two revisions as graphs of values. An object is judged by each path that leads to it, never by what it
 // calls itself, so page content cannot pass as, say, validation data.
 import { equalBytes } from '../bytes.js';
-import { Name, numberOf, PdfError, Ref, sameRef, Stream } from '../pdf/objects.js';
+import { Name, numberOf, Real, Ref, sameRef, Stream } from '../pdf/objects.js';
+import { overridden } from '../pdf/parser.js';
 import { Changed } from './appended.js';
 
 /** @typedef {import('../pdf/document.js').Pdf} Pdf */
@@ -10,6 +11,11 @@ import { Changed } from './appended.js';
 
 /** Dictionaries whose keys are a document's own names. In one of these, any added key is content. */
 const NAMED_BY_DOCUMENT = new Set(['Font', 'XObject', 'ExtGState', 'ColorSpace', 'Pattern', 'Shading', 'Properties', 'CharProcs', 'N', 'D', 'R', 'Dests']);
+
+/** Arrays in which signing programs rewrite 0 as 0.0, or the reverse. */
+const GEOMETRY = new Set(['MediaBox', 'CropBox', 'BleedBox', 'TrimBox', 'ArtBox', 'Rect', 'BBox', 'Matrix']);
+/** Stands for the key of such an array's items. No name holds this character. */
+const COORDINATE = '\u0100';
 
 export class Comparison {
   /** Objects that have a rule of their own, so that a link to one is not followed. @type {Set<number>} */
@@ -31,7 +37,13 @@ export class Comparison {
    * @param {string} what
    */
   sameEntries(old, now, except, what) {
-    const without = (/** @type {Dict | undefined} */ dict) => new Map([...(dict ?? [])].filter(([key]) => !except.includes(key)));
+    const without = (/** @type {Dict} */ dict = new Map()) => {
+      const rest = new Map([...dict].filter(([key]) => !except.includes(key)));
+      overridden.set(rest, overridden.get(dict) ?? []);
+      // Its other value would be compared with nothing.
+      if (overridden.get(dict)?.some(([key]) => except.includes(key))) throw new Changed('the document can be read in more than one way');
+      return rest;
+    };
     this.same(without(old), without(now), what);
   }
 
@@ -51,41 +63,40 @@ export class Comparison {
   #step(old, now, key, pending) {
     if (old instanceof Ref && now instanceof Ref) {
       if (!sameRef(old, now)) return false;
-      const identity = old.number * 65536 + old.generation;
-      if (this.#seen.has(identity) || (this.ruled.has(old.number) && !NAMED_BY_DOCUMENT.has(key))) return true;
-      this.#seen.add(identity);
-      if (this.#wasAlwaysUnreadable(old)) return true;
+      if (this.#seen.has(old.number) || (this.ruled.has(old.number) && !NAMED_BY_DOCUMENT.has(key))) return true;
+      this.#seen.add(old.number);
+      [old, now] = [withActualGeneration(this.before, old), withActualGeneration(this.after, now)];
+      if (this.before.resolve(old) !== null && !sameRef(old, now)) return false;
     }
     const [a, b] = [this.before.resolve(old), this.after.resolve(now)];
+    // Viewers do not look everywhere for a reference in place of a plain value.
+    if (old instanceof Ref !== now instanceof Ref && !(a instanceof Map || Array.isArray(a))) return false;
     if (a instanceof Stream && b instanceof Stream) {
       pending.push([a.dict, b.dict, '']);
       return (a.data.buffer === b.data.buffer && a.data.byteOffset === b.data.byteOffset && a.data.length === b.data.length) || equalBytes(a.data, b.data);
     }
     if (a instanceof Map && b instanceof Map) {
       for (const name of new Set([...a.keys(), ...b.keys()])) pending.push([a.get(name), b.get(name), name]);
+      // A viewer may take any of a repeated key's values.
+      const [earlier, later] = [overridden.get(a) ?? [], overridden.get(b) ?? []];
+      earlier.forEach(([name, value], index) => pending.push([value, later[index]?.[0] === name ? later[index][1] : b.get(name), name]));
+      if (later.length > earlier.length) return false;
       return true;
     }
     if (Array.isArray(a) && Array.isArray(b)) {
-      a.forEach((item, index) => pending.push([item, b[index], '']));
+      a.forEach((item, index) => pending.push([item, b[index], GEOMETRY.has(key) ? COORDINATE : '']));
       return a.length === b.length;
     }
     if (a instanceof Name && b instanceof Name) return a.text === b.text;
     if (a instanceof Uint8Array && b instanceof Uint8Array) return equalBytes(a, b);
-    return a === b || (numberOf(a) !== undefined && numberOf(a) === numberOf(b));
+    if (key === COORDINATE && numberOf(a) !== undefined) return numberOf(a) === numberOf(b);
+    // Elsewhere 2.0 is not 2: a viewer that wants an integer, as for an annotation's flags, ignores it.
+    return a === b || (a instanceof Real && b instanceof Real && a.digits.includes('.') === b.digits.includes('.') && numberOf(a) === numberOf(b));
   }
+}
 
-  /** Real files have the odd broken object. It is no change while it stays as it was. @param {Ref} ref */
-  #wasAlwaysUnreadable(ref) {
-    const entry = this.before.entries.get(ref.number);
-    if (!entry || !('offset' in entry) || entry.offset >= this.before.bytes.length) return false;
-    if (JSON.stringify(entry) !== JSON.stringify(this.after.entries.get(ref.number))) return false;
-    return [this.before, this.after].every((pdf) => {
-      try {
-        pdf.resolve(ref);
-        return false;
-      } catch (error) {
-        return error instanceof PdfError;
-      }
-    });
-  }
+/** Viewers may ignore a reference's generation, so whichever object has its number is compared. @param {Pdf} pdf @param {Ref} ref */
+function withActualGeneration(pdf, { number }) {
+  const entry = pdf.entries.get(number);
+  return new Ref(number, entry && 'offset' in entry ? entry.generation : 0);
 }

@@ -6,6 +6,9 @@
 /** Why something is not accepted, worded for the person who asked. */
 export class Invalid extends Error {}
 
+/** Something that cannot be checked, as against something found wrong. */
+export class Unsupported extends Invalid {}
+
 /**
  * @param {unknown} condition
  * @param {string} cause

@@ -6,7 +6,7 @@ import { findTrust } from './chain.js';
 import { changesBetween } from './changes.js';
 import { Cms } from './cms.js';
 import { coverageOf } from './coverage.js';
-import { causeOf, demand, utcText } from './finding.js';
+import { causeOf, demand, Unsupported, utcText } from './finding.js';
 import { checkFreeSign } from './freesign.js';
 
 /** @typedef {import('../pdf/document.js').Pdf} Pdf */
@@ -70,7 +70,7 @@ export async function verifyField(pdf, field, trust) {
   await report.check('Later changes', () => laterChanges(revision, pdf));
   const anchors = [...trust.anchors, ...(trust.service ? [trust.service.authority] : [])];
   const known = [...cms.certificates, ...storedCertificates(pdf)];
-  const time = seal.time ?? (await checkTimestamps(report, cms, { known, anchors })) ?? new Date();
+  const time = (report.isTimestamp ? undefined : await checkTimestamps(report, cms, { known, anchors })) ?? new Date();
 
   const { anchor, reason } = await findTrust(cms.certificate, { known, anchors, time, isTimestamp: report.isTimestamp });
   const service = anchor && trust.service?.authority.equals(anchor) ? trust.service : undefined;
@@ -109,7 +109,7 @@ async function checkSeal(report, pdf, field) {
     ['SHA-256 of the certificate', await sha256Hex(certificate.der)],
   ];
   for (const [label, value] of facts) if (value) report.facts.push([label, value]);
-  return { cms, revision, signedBytes, time };
+  return { cms, revision, signedBytes };
 }
 
 /** @param {Pdf} revision @param {Pdf} pdf @returns {Finding} */
@@ -129,14 +129,17 @@ async function laterChanges(revision, pdf) {
  */
 async function checkTimestamps(report, cms, { known, anchors }) {
   const tokens = cms.timestampTokens();
-  if (tokens.length === 0 && !report.isTimestamp) await report.check('Timestamp', async () => ['info', "None. The time of signing is only the signer's word."]);
+  if (tokens.length === 0) await report.check('Timestamp', async () => ['info', "None. The time of signing is only the signer's word."]);
   /** @type {number[]} */
   const times = [];
   for (const encoded of tokens.slice(0, MAX_TIMESTAMPS)) {
     await report.check('Timestamp', async () => {
       const token = new Cms(encoded);
-      const { time } = await token.verifyTimestamp(cms.signature);
-      const { reason } = await findTrust(token.certificate, { known: [...token.certificates, ...known], anchors, time, isTimestamp: true });
+      const checked = await token.verifyTimestamp(cms.signature).catch((error) => (error instanceof Unsupported ? error : Promise.reject(error)));
+      if (checked instanceof Unsupported) return ['info', `There is one, but it is not used: ${checked.message}.`];
+      const { time } = checked;
+      // Judged now: at the time that it claims, an expired key could backdate for ever.
+      const { reason } = await findTrust(token.certificate, { known: [...token.certificates, ...known], anchors, time: new Date(), isTimestamp: true });
       const said = `“${token.certificate.name}” saw this signature on ${utcText(time)}.`;
       if (reason) return ['info', `${said} That authority is not trusted: ${reason}.`];
       times.push(time.getTime());
