@@ -29,10 +29,10 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         return Ok(signing::find(context, id)?.chain.iter().try_for_each(|certificate| say(pem(certificate)))?);
     }
     let Listing { identities, mut problems } = signing::list(context);
-    if identities.is_empty() && !problems.is_empty() {
-        return Err(problems.swap_remove(0).into());
+    if let Some(fault) = problems.iter().position(|it| identities.is_empty() && !it.is_idle_driver(context)) {
+        return Err(problems.swap_remove(fault).into());
     }
-    for problem in problems {
+    for problem in problems.iter().filter(|it| identities.is_empty() || !it.is_idle_driver(context)) {
         writeln!(io::stderr(), "warning: {problem}")?;
     }
     if args.json {

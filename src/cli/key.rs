@@ -61,6 +61,7 @@ pub fn run(context: &Context, command: Command) -> Result<()> {
             say("Its certificate is self-signed. `tpmfido key csr` asks a CA for one that others will trust.")?;
         }
         Command::Csr { name, subject, out } => {
+            out.as_deref().map_or(Ok(()), check_replaceable)?;
             let pem = tpm_key::request(context, &mut dialog, &name, subject.as_deref())?;
             match out {
                 Some(path) => std::fs::write(&path, pem).map_err(|it| cannot("write", &path, &it))?,
@@ -82,6 +83,17 @@ pub fn run(context: &Context, command: Command) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// A request may replace an earlier request, and nothing else.
+fn check_replaceable(path: &Path) -> Result<()> {
+    let is_request = |bytes: Vec<u8>| bytes.is_empty() || bytes.starts_with(b"-----BEGIN CERTIFICATE REQUEST-----");
+    match !path.is_file() || files::read(path, MAX_FILE_BYTES).ok().flatten().is_some_and(is_request) {
+        true => Ok(()),
+        false => {
+            Err(anyhow!("{} exists and is not a certificate request\n  help: choose another name", path.display()))
+        }
+    }
 }
 
 fn read_certificates(path: &Path) -> Result<Vec<Certificate>> {

@@ -57,6 +57,10 @@ pub enum Error {
         "the certificate of the key `{0}` cannot be read or made: {1}\n  help: import one with `tpmfido key import-cert`"
     )]
     BadCertificate(String, String),
+    #[error(
+        "the certificate for the key `{0}` does not allow signatures\n  help: ask the CA for a signing certificate"
+    )]
+    CannotSign(String),
     #[error(transparent)]
     Token(#[from] pkcs11_signer::Error),
     #[error(transparent)]
@@ -81,16 +85,30 @@ pub fn list(context: &Context) -> Listing {
 
 /// Finds a certificate by a TPM key's name, a serial number, or a SHA-1 or SHA-256 thumbprint.
 pub fn find(context: &Context, id: &str) -> Result<Identity> {
-    // A name needs no driver loaded.
     let named = tpm_key::identities(context).into_iter().flatten().find(|identity| identity.is_named(id));
-    if let Some(identity) = named {
-        return Ok(identity);
+    // A name that cannot be a number needs no driver loaded.
+    if let Some(identity) = named.as_ref().filter(|_| select::hex_digits(id).is_none()) {
+        return Ok(identity.clone());
     }
     let Listing { identities, problems } = list(context);
-    select::by_number(identities, id).map_err(|error| match (error, problems.into_iter().next()) {
-        (Error::NotFound(_), Some(problem)) => problem,
-        (error, _) => error,
-    })
+    match (named, select::by_number(identities, id)) {
+        (Some(named), Err(Error::NotFound(_))) => Ok(named),
+        (Some(named), Ok(other)) if named.certificate() != other.certificate() => {
+            Err(Error::Ambiguous(crate::text::plain(id, 100)))
+        }
+        (None, Err(Error::NotFound(shown))) => {
+            let problem = problems.into_iter().find(|problem| !problem.is_idle_driver(context));
+            Err(problem.unwrap_or(Error::NotFound(shown)))
+        }
+        (_, outcome) => outcome,
+    }
+}
+
+impl Error {
+    /// A driver that is installed but does not start. That is usual, and matters only when nothing else is found.
+    pub fn is_idle_driver(&self, context: &Context) -> bool {
+        matches!(self, Self::Token(pkcs11_signer::Error::Module { .. })) && context.settings.pkcs11_module.is_none()
+    }
 }
 
 impl Identity {

@@ -28,7 +28,7 @@ pub fn by_number(mut identities: Vec<Identity>, typed: &str) -> Result<Identity>
 }
 
 /// Drops separators, the direction marks that Windows adds, `0x`, and the label that `openssl x509` prints.
-fn hex_digits(typed: &str) -> Option<String> {
+pub fn hex_digits(typed: &str) -> Option<String> {
     let visible = text::plain(typed, 1024).to_lowercase();
     let value = visible.rsplit('=').next()?.trim();
     let digits: String =

@@ -9,13 +9,10 @@ use crate::text;
 
 pub fn identities(context: &Context) -> Vec<Result<Identity>> {
     let configured = context.settings.pkcs11_module.clone();
-    let paths =
-        configured.clone().map_or_else(|| pkcs11_signer::discover(&context.paths.config_home), |path| vec![path]);
+    let paths = configured.map_or_else(|| pkcs11_signer::discover(&context.paths.config_home), |path| vec![path]);
     let of_module = |path: &std::path::PathBuf| match Module::load(path) {
         Ok(module) => module.identities(),
-        Err(error) if configured.is_some() => vec![Err(error)],
-        // A driver that is installed but not set up is no fault of this user's.
-        Err(_) => Vec::new(),
+        Err(error) => vec![Err(error)],
     };
     let wrap = |found: pkcs11_signer::Identity| Identity { chain: found.chain.clone(), backend: Backend::Token(found) };
     paths.iter().flat_map(of_module).map(|found| Ok(wrap(found?))).collect()

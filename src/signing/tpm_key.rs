@@ -71,9 +71,13 @@ pub fn import(context: &Context, name: &str, bundle: &[Certificate]) -> Result<V
         let public = key.key.public_key()?;
         let own =
             bundle.iter().filter(|it| p256::PublicKey::from_sec1_bytes(it.public_key()).is_ok_and(|it| it == public));
-        // A CA's certificate before a self-signed one, and a renewal before the one that it renews.
-        let own = own.max_by_key(|it| (!it.names_as_issuer(it), it.not_after()));
+        // Of those that work today, a CA's before a self-signed one, and a renewal before the one that it renews.
+        let now = jiff::Timestamp::now();
+        let own = own.max_by_key(|it| (it.may_sign(), it.is_valid_at(now), !it.names_as_issuer(it), it.not_after()));
         let chain = own.ok_or_else(|| Error::WrongCertificate(key.name.clone()))?.chain_among(bundle);
+        if !chain[0].may_sign() {
+            return Err(Error::CannotSign(key.name.clone()));
+        }
         key.certificates = chain.iter().map(|certificate| certificate.der().into()).collect();
         Ok(chain)
     })

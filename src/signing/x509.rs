@@ -40,8 +40,30 @@ pub fn subject(typed: &str) -> Result<Name> {
         Some(path) => path.split('/').rev().map(escaped).collect(),
         None => split_unescaped(typed),
     };
-    let tidy = |part: &String| part.split_once('=').map_or(part.clone(), |(k, v)| format!("{}={}", k.trim(), v.trim()));
-    parts.iter().map(tidy).collect::<Vec<_>>().join(",").parse().map_err(|error| bad(format!("{error}")))
+    let parts: Result<Vec<_>, _> =
+        parts.iter().map(|part| attribute(part).map_err(|why| bad(format!("`{part}` {why}")))).collect();
+    parts?.join(",").parse().map_err(|error| bad(format!("{error}")))
+}
+
+/// One `key=value` in the form that the parser takes.
+fn attribute(part: &str) -> Result<String, &'static str> {
+    let (key, value) = part.split_once('=').ok_or("has no `=`; write a comma in a value as `\\,`")?;
+    let (key, value) = (key.trim().to_uppercase(), value.trim());
+    let key = match key.as_str() {
+        "E" | "EMAIL" => "emailAddress",
+        "S" => "ST",
+        "C" if value.len() != 2 || !value.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
+            return Err("is not a country's two letters");
+        }
+        key => key,
+    };
+    // RFC 4514 reads a leading `#` as the start of hexadecimal DER.
+    let part = format!("{key}={}{value}", if value.starts_with('#') { "\\" } else { "" });
+    match part.parse::<Name>() {
+        Ok(_) if value.is_empty() => Err("has no value"),
+        Ok(_) => Ok(part),
+        Err(_) => Err("is not a known attribute, or has a character that it does not allow"),
+    }
 }
 
 pub fn subject_of(key_name: &str, certificate: &Certificate) -> Result<Name> {
@@ -161,6 +183,8 @@ mod tests {
             assert_eq!(subject(typed).unwrap().to_string(), "CN=Zoë,O=A\\, B,C=DE", "{typed}");
         }
         assert_eq!(subject("Smith, J + #1").unwrap().iter().count(), 1);
+        assert!(subject("CN=#1 Ltd, E=a@example.com, S=Wien").unwrap().to_string().contains("1 Ltd"));
+        assert!(subject("CN=").is_err() && subject("CN=a,C=Germany").is_err() && subject("CN=a, b").is_err());
         assert!(subject("").is_err() && subject("CN=a\nb").is_err() && subject("nonsense=1").is_err());
     }
 }

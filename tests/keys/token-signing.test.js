@@ -118,3 +118,10 @@ test('a certificate without its key is named as such', async () => {
   const { code, stderr } = await signAll(keyless);
   assert.deepEqual([code, /no private key for this certificate/.test(stderr)], [1, true]);
 });
+
+test('a PIN pad is asked again for each signature of a key that wants it', async () => {
+  token.behave('pin-pad');
+  const { signed, calls } = await signAll(strictKey);
+  const each = ['sign init', 'login for one signature', 'sign'];
+  assert.deepEqual([signed, calls], [5, ['login without a PIN', ...repeated(5, ...each)]]);
+});

@@ -106,3 +106,22 @@ test('delete and reset say what is lost, and ask', async (t) => {
   await home.runOk(['key', 'delete', 'work']);
   assert.deepEqual(await certs(home), []);
 });
+
+test('a certificate that cannot sign, or a request, replaces nothing of value', async (t) => {
+  const home = await withKey(t);
+  const { ca } = await certified(home);
+  const unfit = await ca.issue({ csr: home.path('work.csr'), extensions: ['keyUsage=critical,keyAgreement'] });
+  const before = [await certs(home), fs.readFileSync(unfit.cert)];
+  assert.match((await home.run(['key', 'import-cert', 'work', unfit.cert])).stderr, /does not allow signatures/);
+  assert.match((await home.run(['key', 'csr', 'work', '--out', unfit.cert])).stderr, /is not a certificate request/);
+  assert.deepEqual([await certs(home), fs.readFileSync(unfit.cert)], before);
+});
+
+test("a key's name that is also a certificate's serial picks neither", async (t) => {
+  const token = await SoftHsm.create();
+  await token.addKey({ serial: '2026' });
+  const home = await readyUser(t, { env: token.env });
+  for (const name of ['2026', 'cafe']) await home.runOk(['key', 'create', name]);
+  assert.match((await home.run(['certs', '--export', '2026'])).stderr, /several certificates/);
+  assert.equal(new X509Certificate((await home.runOk(['certs', '--export', 'cafe'])).stdout).subject, 'CN=cafe');
+});

@@ -2,7 +2,7 @@
 
 use cryptoki::error::{Error as Cryptoki, RvError};
 use cryptoki::mechanism::MechanismType;
-use cryptoki::object::{Attribute, KeyType, ObjectClass, ObjectHandle};
+use cryptoki::object::{Attribute, AttributeType, KeyType, ObjectClass, ObjectHandle};
 use cryptoki::session::{Session, UserType};
 use cryptoki::slot::TokenInfo;
 use cryptoki::types::AuthPin;
@@ -53,7 +53,7 @@ impl Identity {
 
         let session = api.open_ro_session(self.slot)?;
         let mut connection = Connection { identity: self.clone(), algorithm, session, needs: Needs::Nothing };
-        if info.login_required() || connection.find_key()?.is_none() {
+        if info.login_required() || connection.find_key()?.is_none_or(|key| connection.always_authenticates(key)) {
             let tries = tries(&info)?;
             connection.needs =
                 if info.protected_authentication_path() { Needs::PinPad(tries) } else { Needs::Pin(tries) };
@@ -90,7 +90,7 @@ impl Connection {
             outcome.map_err(|error| self.explain(error))?;
         }
         let key = self.find_key()?.ok_or(Error::NoKey)?;
-        TokenSigner::new(self, key, pin)
+        Ok(TokenSigner::new(self, key, pin))
     }
 
     /// Adds what the token's flags say after a failure.
@@ -106,7 +106,27 @@ impl Connection {
         let kind = if matches!(self.algorithm, KeyAlgorithm::Rsa { .. }) { KeyType::RSA } else { KeyType::EC };
         let id = self.identity.id.clone();
         let wanted = [Attribute::Class(ObjectClass::PRIVATE_KEY), Attribute::KeyType(kind), Attribute::Id(id)];
-        Ok(self.session.find_objects(&wanted)?.first().copied())
+        let mut keys = self.session.find_objects(&wanted)?;
+        // IDs can be empty or reused. Where the token tells, rule out keys that cannot be this certificate's.
+        let public = self.identity.chain[0].public_key();
+        let rules_out = |attribute: &Attribute| match attribute {
+            Attribute::Sign(may_sign) => !may_sign,
+            Attribute::Modulus(modulus) => {
+                let modulus = &modulus[modulus.iter().take_while(|&&byte| byte == 0).count()..];
+                !modulus.is_empty() && !public.windows(modulus.len()).any(|window| window == modulus)
+            }
+            _ => false,
+        };
+        keys.retain(|&key| {
+            let attributes = self.session.get_attributes(key, &[AttributeType::Sign, AttributeType::Modulus]);
+            !attributes.unwrap_or_default().iter().any(rules_out)
+        });
+        Ok(keys.first().copied())
+    }
+
+    pub(crate) fn always_authenticates(&self, key: ObjectHandle) -> bool {
+        let attributes = self.session.get_attributes(key, &[AttributeType::AlwaysAuthenticate]);
+        attributes.is_ok_and(|attributes| attributes.contains(&Attribute::AlwaysAuthenticate(true)))
     }
 }
 

@@ -13,7 +13,7 @@ pub enum Error {
          TPMFIDO_PKCS11_MODULE"
     )]
     Module { path: PathBuf, cause: String },
-    #[error("the token was removed\n  help: plug it in and try again")]
+    #[error("the token was removed or reset\n  help: plug it in and try again")]
     Removed,
     #[error("the token refused the PIN\n  help: {}", after_wrong_pin(*.0))]
     WrongPin(Tries),
@@ -39,6 +39,7 @@ impl From<Cryptoki> for Error {
             | RvError::TokenNotPresent
             | RvError::SessionClosed
             | RvError::SessionHandleInvalid
+            | RvError::UserNotLoggedIn
             | RvError::SlotIdInvalid => Self::Removed,
             RvError::PinIncorrect | RvError::PinInvalid | RvError::PinLenRange => Self::WrongPin(Tries::Unknown),
             RvError::PinLocked => Self::Locked,

@@ -1,5 +1,6 @@
 //! The signing certificates on a module's tokens, as far as they show without a PIN.
 
+use cryptoki::error::{Error as Cryptoki, RvError};
 use cryptoki::object::{Attribute, AttributeType, ObjectClass};
 use cryptoki::session::Session;
 use cryptoki::slot::Slot;
@@ -45,10 +46,12 @@ impl Module {
     }
 
     fn on_token(&self, slot: Slot, named: Option<&Certificate>) -> Result<Vec<Identity>, Error> {
-        let info = self.api().get_token_info(slot)?;
-        if !info.token_initialized() {
-            return Ok(Vec::new());
-        }
+        let info = match self.api().get_token_info(slot) {
+            Ok(info) if info.token_initialized() => info,
+            // A blank token, or a card that is some other driver's.
+            Ok(_) | Err(Cryptoki::Pkcs11(RvError::TokenNotRecognized, _)) => return Ok(Vec::new()),
+            Err(error) => return Err(error.into()),
+        };
         let session = self.api().open_ro_session(slot)?;
         let (ids, certificates): (Vec<_>, Vec<_>) = certificates(&session)?.into_iter().unzip();
 
@@ -71,7 +74,9 @@ fn certificates(session: &Session) -> Result<Vec<(Vec<u8>, Certificate)>, Error>
     let mut found = Vec::new();
     for object in session.find_objects(&[Attribute::Class(ObjectClass::CERTIFICATE)])? {
         let (mut id, mut certificate) = (Vec::new(), None);
-        for attribute in session.get_attributes(object, &[AttributeType::Id, AttributeType::Value])? {
+        // One object that cannot be read must not hide the others.
+        for attribute in session.get_attributes(object, &[AttributeType::Id, AttributeType::Value]).unwrap_or_default()
+        {
             match attribute {
                 Attribute::Id(value) => id = value,
                 Attribute::Value(value) => certificate = parse_padded(&value),

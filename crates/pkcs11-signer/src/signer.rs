@@ -1,14 +1,14 @@
 //! Signing with a key on a token.
 
 use cryptoki::mechanism::Mechanism;
-use cryptoki::object::{Attribute, AttributeType, ObjectHandle};
+use cryptoki::object::ObjectHandle;
 use cryptoki::session::UserType;
 use cryptoki::types::AuthPin;
 use der::Encode;
 use der::asn1::UintRef;
 use docsign::{Certificate, Hash, KeyAlgorithm, Signer, SignerError};
 
-use crate::{Connection, Error, Needs};
+use crate::{Connection, Error};
 
 /// Dropping it closes the session, which logs out.
 pub struct TokenSigner {
@@ -26,11 +26,10 @@ struct Ready {
 }
 
 impl TokenSigner {
-    pub(crate) fn new(connection: Connection, key: ObjectHandle, pin: Option<AuthPin>) -> Result<Self, Error> {
-        let attributes = connection.session.get_attributes(key, &[AttributeType::AlwaysAuthenticate])?;
-        let always_authenticate = attributes.contains(&Attribute::AlwaysAuthenticate(true));
+    pub(crate) fn new(connection: Connection, key: ObjectHandle, pin: Option<AuthPin>) -> Self {
+        let always_authenticate = connection.always_authenticates(key);
         let (chain, pin) = (connection.identity.chain.clone(), pin.filter(|_| always_authenticate));
-        Ok(Self { chain, state: Ok(Ready { connection, key, always_authenticate, pin }) })
+        Self { chain, state: Ok(Ready { connection, key, always_authenticate, pin }) }
     }
 }
 
@@ -51,14 +50,14 @@ impl Signer for TokenSigner {
 impl Ready {
     /// The host hashes: many tokens have no mechanism that both hashes and signs.
     fn sign(&self, hash: Hash, digest: &[u8]) -> Result<Vec<u8>, SignerError> {
-        let Connection { identity, algorithm, session, needs } = &self.connection;
+        let Connection { identity, algorithm, session, .. } = &self.connection;
         let failed = |error| classify(self.connection.explain(error));
         let (mechanism, data) = match algorithm {
             KeyAlgorithm::Rsa { .. } => (Mechanism::RsaPkcs, hash.digest_info(digest)),
             KeyAlgorithm::P256 | KeyAlgorithm::P384 => (Mechanism::Ecdsa, digest.to_vec()),
         };
         session.sign_init(&mechanism, self.key).map_err(failed)?;
-        if self.always_authenticate && *needs != Needs::Nothing {
+        if self.always_authenticate {
             // Whatever went wrong, sending this PIN again could lock the token.
             session.login(UserType::ContextSpecific, self.pin.as_ref()).map_err(|error| match failed(error) {
                 SignerError::Failed(message) => SignerError::Denied(message),
