@@ -84,7 +84,7 @@ async function askHostToSign({ origin, topOrigin, tabId }, request, closed) {
     const view = new SigningWindow(tabId, (answer) => host.tell({ ...answer, type: 'answer' }), cancel);
     const reply = await host.request({ type: 'sign', origin, topOrigin, prompt: 'client', request }, (message) => view.show(message));
     const response = reply.success ? reply.response : refusalResponse(request, faultOf(reply.error));
-    await view.finish(response, reply.success ? reply.notice : reply.error.message);
+    await view.finish(response, reply.success ? reply.notice : null);
     return response;
   });
 }

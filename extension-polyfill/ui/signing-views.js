@@ -41,8 +41,10 @@ export function showSummary({ origin, topOrigin, appId, label, name, issuer, sha
 export function showResult({ signed, errors, notice }, { counts }) {
   const total = totalOf(counts);
   const isComplete = signed.length === total;
-  const heading = isComplete ? `Signed and delivered ${counted(total, 'document')}.` : `Delivered ${signed.length} of ${counted(total, 'document')}.`;
   const whole = errors.find(({ id }) => id === undefined);
+  const tally = isComplete ? `Signed and delivered ${counted(total, 'document')}.` : `Delivered ${signed.length} of ${counted(total, 'document')}.`;
+  // After an interruption nobody knows the count.
+  const heading = whole && signed.length === 0 ? 'Signing failed.' : tally;
   const notes = notice?.split('\n  help: ') ?? (whole ? [whole.message] : []);
   const tone = errors.length === 0 ? 'ok' : signed.length > 0 ? 'warning' : 'error';
   const lines = notes.map((note) => element('p', { className: 'quiet' }, ...hostText(note)));

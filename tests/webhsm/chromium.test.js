@@ -110,7 +110,7 @@ test('one window shows the request as text, then progress, then what was signed 
   const window = await agree(session.browser, TOKEN_PIN);
   await untilText(window, /2 of 4 signed, 1 failed/);
   await page.bringToFront();
-  await begin(page, () => C());
+  await begin(page, () => window.C());
   await answerWithPin(session.browser, PIN);
   assert.equal(await ended(page), 'platform');
   release(false);
@@ -135,6 +135,19 @@ for (const [name, stop] of Object.entries({ Cancel: (window) => window.click('#c
     if (name === 'Cancel') assert.match(await closeResult(session.browser), /Delivered 1 of 40 documents[^]*39 documents/);
   });
 }
+
+test('a host that dies in mid-batch is reported to the page and in the window', async () => {
+  const page = await allowedPage();
+  backend.on.download = () => {};
+  const request = rig.request(rig.pdfs(1));
+  await post(page, request);
+  await agree(session.browser, TOKEN_PIN);
+  await waitFor('the download', () => backend.requests.length > 0);
+  for (const pid of session.hostPids()) process.kill(pid, 'SIGKILL');
+  const [{ code, message }] = (await responseTo(page, request)).errors;
+  assert.deepEqual([code, /may have been uploaded/.test(message)], ['INTERNAL_ERROR', true]);
+  assert.match(await closeResult(session.browser), /may have been uploaded/);
+});
 
 test('Escape declines a request and those waiting behind it', async () => {
   const page = await allowedPage();

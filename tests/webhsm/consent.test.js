@@ -61,6 +61,15 @@ test('a key that wants the PIN for each signature still asks the person once', a
   assert.deepEqual(rig.home.pinentry.prompts().map(({ command }) => command), ['CONFIRM', 'GETPIN']);
 });
 
+test('a token with a PIN pad, for which no PIN is asked, still needs the consent', async (t) => {
+  rig.token.behave('pin-pad');
+  t.after(() => rig.token.behave('pin-pad', null));
+  rig.home.pinentry.script(CANCEL, OK);
+  assert.deepEqual([codes(await rig.sign(rig.pdfs(1))), rig.token.takeCalls()], [['CANCELLED_BY_USER'], []]);
+  assert.equal((await rig.sign(rig.pdfs(1))).status, 'ok');
+  assert.deepEqual(rig.home.pinentry.prompts().map(({ command }) => command), ['CONFIRM', 'CONFIRM']);
+});
+
 test('an unknown certificate, or one that is only for logging in, is refused before any prompt', async () => {
   const login = await rig.token.addKey({ extensions: ['keyUsage=critical,digitalSignature', 'extendedKeyUsage=clientAuth'] });
   for (const [certId, message] of [['CERT-2026', /matches no certificate/], [login.sha256, /only for authentication/]]) {
