@@ -46,7 +46,7 @@ async function measure(count, pdf, delay) {
   const requestId = host.send(rig.request(rig.pdfs(count)));
   await waitFor('the reply', () => host.received.length > 0 || host.child.exitCode !== null, 600_000);
   const seconds = (performance.now() - started) / 1000;
-  assert.equal((await host.reply(requestId)).results.length, count);
+  assert.deepEqual((await host.reply(requestId)).errors, undefined);
   const read = (name) => fs.readFileSync(`/proc/${host.child.pid}/${name}`, 'utf8');
   const [user, system] = read('stat').split(' ').slice(13, 15).map(Number);
   const memory = Number(read('status').match(/VmHWM:\s*(\d+)/)[1]) / 1024;

@@ -42,7 +42,6 @@ struct Watched {
 const STALL_TIME: Duration = Duration::from_secs(30);
 /// A response must bring this much in each [`STALL_TIME`].
 const MIN_PROGRESS_BYTES: usize = 16 << 10;
-const CONNECT_TIME: Duration = Duration::from_secs(15);
 /// Below servers' own idle limits: an upload on a connection that the server is closing has an unknown fate.
 const IDLE_TIME: Duration = Duration::from_secs(1);
 const MAX_ANSWER_BYTES: u64 = 64 << 10;
@@ -52,7 +51,7 @@ impl Transfer {
     pub fn new(connections: usize) -> Self {
         let config = https::client()
             .timeout_resolve(Some(LOOKUP_TIME))
-            .timeout_connect(Some(CONNECT_TIME))
+            .timeout_connect(Some(STALL_TIME))
             .timeout_recv_response(Some(STALL_TIME))
             .timeout_per_read(Some(STALL_TIME))
             .timeout_per_write(Some(STALL_TIME))

@@ -31,6 +31,8 @@ export class Backend {
     const server = https.createServer({ key: fs.readFileSync(key), cert: fs.readFileSync(cert) }, (request, response) => {
       backend.#serve(request, response).catch(() => response.destroy());
     });
+    // On a loaded machine Node would close a connection whose next request it has not yet had time to read.
+    server.keepAliveTimeout = 0;
     server.on('connection', () => (backend.connections += 1));
     const proxy = http.createServer((_request, response) => response.writeHead(502).end());
     proxy.on('connect', (_request, socket) => {
