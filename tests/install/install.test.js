@@ -1,4 +1,4 @@
-// One file, so that its two release builds run in turn and share their dependencies.
+// Both ways of installing, with debug builds: a release build alone would take a third of the time that CI has.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -9,7 +9,7 @@ import { findChromium, launchChromium } from '../../demo/chromium.js';
 import { startSite } from '../../demo/site.js';
 import { tour } from '../../demo/tour.js';
 import { newUser } from '../support/fixture.js';
-import { PIN } from '../support/home.js';
+import { BIN, PIN } from '../support/home.js';
 import { ROOT, killGroup, launch, run, runOk, temporaryDirectory } from '../support/process.js';
 import { SIGND } from '../support/service.js';
 import { IS_ROOT } from '../support/unprivileged.js';
@@ -21,7 +21,7 @@ const SYSTEM_PATH = '/usr/bin:/bin';
 const MANIFEST = 'native-messaging-hosts/com.vitorpy.tpmfido.json';
 
 const dist = temporaryDirectory('dist');
-const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], { ...BUILD, env: { ...process.env, TPMFIDO_SIGND_BIN: SIGND, DPKG_DEB_COMPRESSOR_TYPE: 'none' } });
+const packaged = await runOk(path.join(ROOT, 'scripts/package'), [dist], { ...BUILD, env: { ...process.env, TPMFIDO_BIN: BIN, TPMFIDO_SIGND_BIN: SIGND, DPKG_DEB_COMPRESSOR_TYPE: 'none' } });
 const [deb, chromiumZip, firefoxZip] = packaged.stdout.trim().split('\n');
 const unpacked = readableDirectory('unpacked');
 await runOk('dpkg-deb', ['--extract', deb, unpacked]);
@@ -134,7 +134,9 @@ test('installed by cargo from a git URL with no Node, it registers and signs in 
   const prefix = readableDirectory('prefix');
   const { target_directory: target } = JSON.parse((await runOk('cargo', ['metadata', '--no-deps', '--format-version=1'], { cwd: ROOT })).stdout);
   t.after(() => forgetGitSource(repository));
-  const install = ['install', '--locked', '--git', `file://${repository}`, '--root', prefix, '--target-dir', target, 'tpmfido'];
+  // In a folder of its own, so that it does not replace the binary that other tests are running.
+  const places = ['--root', prefix, '--target-dir', path.join(target, 'install-test')];
+  const install = ['install', '--debug', '--locked', '--git', `file://${repository}`, ...places, 'tpmfido'];
   await runOk('cargo', install, { ...BUILD, cwd: prefix, env: { ...process.env, PATH: pathWithoutNode() } });
   forgetGitSource(repository);
   fs.rmSync(repository, { recursive: true });
