@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
+import net from 'node:net';
 import path from 'node:path';
 import puppeteer from 'puppeteer-core';
 
@@ -33,10 +35,8 @@ export async function launchChromium({ extension, profile, env, headless, execut
     ignoreDefaultArgs: ['--disable-extensions', '--enable-automation'],
     args: [
       `--load-extension=${extension}`,
-      '--window-size=900,960',
       '--no-default-browser-check',
-      '--no-proxy-server',
-      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost',
+      `--proxy-server=${await startDeadEnd()}`,
       '--ozone-platform-hint=auto',
       // Chromium refuses to start as root with its sandbox on.
       ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
@@ -46,4 +46,11 @@ export async function launchChromium({ extension, profile, env, headless, execut
   process.prependListener('exit', () => browser.connected && browser.process()?.kill('SIGKILL'));
   await browser.waitForTarget((target) => target.type() === 'service_worker', { timeout: 120_000 });
   return browser;
+}
+
+/** A proxy that forwards nothing. Chromium asks none for loopback addresses. */
+async function startDeadEnd() {
+  const server = net.createServer((socket) => socket.destroy()).unref();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return `127.0.0.1:${/** @type {net.AddressInfo} */ (server.address()).port}`;
 }
