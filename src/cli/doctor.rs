@@ -36,12 +36,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Err(error) => vec![Check::error("config", error)],
     };
     let ok = checks.iter().all(|check| check.status != Status::Error);
-    if args.json {
-        say(format_args!("{:#}", json!({"ok": ok, "checks": checks})))?;
-    } else {
-        checks.iter().try_for_each(print)?;
-    }
-    Ok(if ok { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    let printed = match args.json {
+        true => say(format_args!("{:#}", json!({"ok": ok, "checks": checks}))),
+        false => checks.iter().try_for_each(print),
+    };
+    // A closed pipe must not turn a failed check into success.
+    Ok(if ok { printed.map(|()| ExitCode::SUCCESS)? } else { ExitCode::FAILURE })
 }
 
 pub fn print(check: &Check) -> io::Result<()> {
