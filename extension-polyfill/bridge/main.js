@@ -26,12 +26,14 @@ const HANDLERS = {
 /** @type {Map<number, AbortController>} */
 const openRequests = new Map();
 
-if (window.isSecureContext) acceptWire(listenToPage);
+if (window.isSecureContext) {
+  acceptWire(listenToPage);
+  window.addEventListener('message', relaySigningRequest);
+}
 
 /** @param {import('../shared/handshake.js').Wire} wire */
 function listenToPage(wire) {
   const secret = randomHex(32);
-  window.addEventListener('message', relaySigningRequest);
   const ends = { source: BRIDGE_SOURCE, peer: PAGE_SOURCE, catalogue: FROM_PAGE };
   const send = openChannel({ wire, secret }, ends, async (type, payload) => {
     const { id } = payload;
