@@ -43,6 +43,10 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<()> {
+    // The service would refuse such a name only after the mail code.
+    let is_address = |name: &str| name.to_lowercase() == args.email.trim().to_lowercase();
+    evidence::check_name_against_address(&args.name, is_address)
+        .map_err(|why| anyhow!("--name cannot be used: {why}\n  help: give your name without an address"))?;
     let name = shown(&args.file.display());
     let about = |error| anyhow!("{name}: {}", explained(error));
     let source = Source::open(&args.file).map_err(unreadable).map_err(about)?;

@@ -86,9 +86,9 @@ impl Api {
         let status = reply.status().as_u16();
         let foreign = |_| anyhow!("{} does not answer as a FreeSign service (HTTP {status})\n  {help}", self.origin);
         if status != 200 {
-            return Err(Refusal { status, ..serde_json::from_slice(&body).map_err(foreign)? }.into());
+            return Err(Refusal { status, ..evidence::json::parse(&body).map_err(foreign)? }.into());
         }
-        serde_json::from_slice(&body).map_err(foreign)
+        evidence::json::parse(&body).map_err(foreign)
     }
 }
 

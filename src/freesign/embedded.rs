@@ -2,24 +2,50 @@
 
 use std::io;
 
+use docsign::pdf::Additions;
 use docsign::{Coverage, Format, Report, SignatureReport, Source, pdf};
 use evidence::ots::Proof;
-use evidence::record::{Record, oids};
+use evidence::record::{Record, Variant, oids};
 use sha2::{Digest, Sha256};
 
 /// Adds a problem for each record that fails, and takes that record out, so that nothing shows it as a fact.
 pub fn judge(source: &Source, report: &mut Report) {
     for signature in &mut report.signatures {
-        let outcome = match signed_len(source, signature).filter(|_| report.format == Format::Pdf) {
-            Some(len) => check(source, len, signature).map_err(|why| Some(format!("the evidence fails: {why}"))),
-            None => Err(None),
+        let outcome = match signed_len(source, signature) {
+            // A service seals any hash that it is sent, so outside a PDF its seal says nothing about the content.
+            _ if report.format != Format::Pdf && !values(&signature.attributes.signed, oids::EVIDENCE).is_empty() => {
+                Err(Some("it is a FreeSign seal, which holds only inside the PDF that its evidence names".into()))
+            }
+            Some(len) if report.format == Format::Pdf => {
+                check(source, len, signature).map_err(|why| Some(format!("the evidence fails: {why}")))
+            }
+            _ => Err(None),
         };
         match outcome {
-            Ok(()) => signature.notes.extend(proofs(signature)),
+            Ok(additions) => {
+                signature.notes.extend(additions.iter().flat_map(describe));
+                signature.notes.extend(proofs(signature));
+            }
             Err(problem) => {
                 signature.problems.extend(problem);
-                signature.attributes.signed.retain(|(oid, _)| oid != oids::EVIDENCE);
+                discard(signature);
             }
+        }
+    }
+}
+
+/// For a signature whose record has failed, or has not been judged.
+pub fn discard(signature: &mut SignatureReport) {
+    signature.attributes.signed.retain(|(oid, _)| oid != oids::EVIDENCE);
+}
+
+/// The address that is said to be proved. A platform seal's certificate is not the signer's.
+pub fn address(signature: &SignatureReport, record: &Record) -> Option<String> {
+    match record.seal_variant {
+        Variant::Platform => record.signer_email.clone(),
+        Variant::Signer => {
+            let certified = signature.signer.as_ref()?.addresses();
+            certified.into_iter().find(|address| record.signer_email.as_ref().is_none_or(|stated| stated == address))
         }
     }
 }
@@ -38,9 +64,9 @@ fn signed_len(source: &Source, signature: &SignatureReport) -> Option<u64> {
     .filter(|_| signature.intact)
 }
 
-fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Result<(), String> {
+fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Result<Option<Additions>, String> {
     let record = match values(&signature.attributes.signed, oids::EVIDENCE)[..] {
-        [] if values(&signature.attributes.unsigned, oids::EVIDENCE).is_empty() => return Ok(()),
+        [] if values(&signature.attributes.unsigned, oids::EVIDENCE).is_empty() => return Ok(None),
         [] => return Err("it is in an unsigned attribute, FreeSign's old form, where anyone could put it".into()),
         [json] => Record::parse(json).map_err(|why| why.0)?,
         _ => return Err("there are several records".into()),
@@ -48,12 +74,30 @@ fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Resul
     record
         .check(&signature.signer.as_ref().map(docsign::Certificate::name).unwrap_or_default())
         .map_err(|why| why.0)?;
+    if record.signer_email.is_some() && address(signature, &record).is_none() {
+        return Err("it names another address than the certificate does".into());
+    }
 
     let original_len = original_len(source, signed_len, &record).map_err(|error| error.to_string())?;
     let original_len =
         original_len.ok_or("the signer agreed to another document than the one that this file starts with")?;
     pdf::check_signing_update(source, original_len, signed_len)
-        .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))
+        .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))?;
+    Additions::between(source, original_len, signed_len).map(Some).map_err(|error| error.to_string())
+}
+
+fn describe(Additions { original_pages, added_pages, marked_pages }: &Additions) -> Vec<String> {
+    let pages = |first: usize, last: usize| {
+        if first == last { format!("page {first}") } else { format!("pages {first} to {last}") }
+    };
+    let mut notes = vec![format!("the signer agreed to {}", pages(1, *original_pages))];
+    if *added_pages > 0 {
+        let added = pages(original_pages + 1, original_pages + added_pages);
+        notes.push(format!("sealing added {added}, which the signer's consent does not cover"));
+    }
+    let marked = |page| format!("sealing drew a signature field on page {page}, which may hide what was agreed to");
+    notes.extend(marked_pages.iter().map(marked));
+    notes
 }
 
 /// Where the signer's document ends in the file: at its signed size, or else at the end of some revision.

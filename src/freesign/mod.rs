@@ -4,7 +4,7 @@ mod api;
 pub mod embedded;
 mod identity;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result, anyhow, bail};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use evidence::record::APP;
@@ -13,8 +13,8 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use self::api::Session;
 pub use self::api::{Api, parse_server};
+use self::api::{Refusal, Session};
 pub use self::identity::AskCode;
 use crate::context::Context;
 use crate::prompt::Dialog;
@@ -81,11 +81,18 @@ pub fn sign<'a>(
         "signature_base64url": session.key.sign(&text),
     });
     let by_passkey = proof.assertion.map(|assertion| body["webauthn_assertion"] = assertion).is_some();
-    let Receipt { payload_hash } = session.post("sign", &body)?;
+    let Receipt { payload_hash } = session.post("sign", &body).map_err(suggest_mail_code)?;
     if payload_hash != sha256_hex(text) {
         bail!("the service's receipt is for another payload\n  help: do not use this service");
     }
     Ok(Signed { session, person, document, signer_id: proof.signer_id, payload_hash, by_passkey })
+}
+
+fn suggest_mail_code(error: anyhow::Error) -> anyhow::Error {
+    if error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.error.starts_with("webauthn_")) {
+        return anyhow!("{error}\n  help: --no-passkey signs with a mail code");
+    }
+    error
 }
 
 /// The payload so far. It names the hash of the text that was shown, whatever hash the service states.

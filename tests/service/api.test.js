@@ -115,6 +115,33 @@ onBothDatabases(({ start, sql }) => {
     assert.ok(Number(reply.headers.get('retry-after')) > 0);
   });
 
+  test('spellings of one mailbox with +tags share its ten codes', async () => {
+    const email = newEmail();
+    for (let count = 0; count < 10; count++) await upTo('sent', { email: email.replace('@', `+${count}+x@`) });
+    await refused((await upTo('created', { email })).askCode(), 429, 'otp_rate_limited');
+  });
+
+  test('a name holds an @ only if it is the proved address', async () => {
+    const ceremony = await upTo('verified');
+    for (const name of ['Alice <alice@bank.test>', 'alice@bank.test', 'alice\uff20bank.test', 'alice\ufe6bbank.test', `A ${ceremony.email}`]) {
+      await refused(Object.assign(ceremony, { name }).sign(), 400, 'invalid_signer_name');
+    }
+    await ok(Object.assign(ceremony, { name: ceremony.email.toUpperCase() }).sign());
+  });
+
+  test('the JSON library\'s marker key, in any spelling, and deep nesting are refused, and the envelope lives on', async () => {
+    const [ceremony, marker] = [await upTo('verified'), '$serde_json::private::RawValue'];
+    const deep = (levels) => `{"a":${'['.repeat(levels - 1)}${']'.repeat(levels - 1)}}`;
+    for (const body of [`{"a":[{"${marker}":"1"}]}`, `{"a":{"b":1,"\\u0024${marker.slice(1)}":"1"}}`, deep(33)]) {
+      await refused(request(service, '/api/envelopes', body), 400, 'invalid_json');
+      assert.equal((await request(service, '/mcp', body)).body.error.code, -32700);
+    }
+    await refused(request(service, '/api/envelopes', deep(32)), 400, 'invalid_document_sha256');
+    await refused(ceremony.sign({ payload: { extra: { z: 1, [marker]: 'x' } } }), 400, 'invalid_json');
+    await ok(ceremony.sign({ payload: { extra: marker } }));
+    assert.equal((await ceremony.receipt()).envelope.status, 'signed');
+  });
+
   test('a mail server that is down or refuses costs no cooldown, and a retry works', async () => {
     const strict = await startMailing({ cooldown: '10m' });
     const ceremony = await Ceremony.upTo('created', strict);

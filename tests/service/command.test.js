@@ -18,15 +18,16 @@ import { Service, startService } from '../support/service.js';
 import { needsShared, sharedPath } from '../support/shared.js';
 import { Authority } from '../support/softhsm.js';
 import { TimestampAuthority } from '../support/timestamp-authority.js';
+import { sqlite } from './databases.js';
 
 let [service, peer, files] = [undefined, undefined, 0];
 before(async () => ([service, peer] = [await Service.start(), new Peer()]));
 after(() => service.stop().then(() => peer.close()));
 
 /** Runs the command, and types `typos` and then the mailed code whenever it asks. */
-async function freesign(home, file, { email = newEmail(), on = service, typos = [], args = [] } = {}) {
+async function freesign(home, file, { email = newEmail(), on = service, typos = [], args = [], name = 'Zoë Dvořák' } = {}) {
   const out = home.path(`signed-${files++}.pdf`);
-  const child = launch(...home.invocation(['freesign', file, '--server', on.url, '--name', 'Zoë Dvořák', '--email', email, '--out', out, ...args]));
+  const child = launch(...home.invocation(['freesign', file, '--server', on.url, '--name', name, '--email', email, '--out', out, ...args]));
   let [output, answered, mailed] = ['', 0];
   child.stdout.on('data', (text) => (output += text));
   child.stderr.on('data', async (text) => {
@@ -89,7 +90,14 @@ test('a first PDF is signed by mail code and a second by the TPM passkey, and no
     const overwritten = home.write('overwritten.pdf', appendTo(fs.readFileSync(out), { 4: words('Other'), 900: '<</DSS<<>>>>' }));
     assert.equal((await verify(home, overwritten, [own.caFile])).verified, false);
   }
-  assert.match((await home.runOk(['verify', second.out, '--trust', own.caFile])).stdout, /Evidence +Zoë Dvořák signed by passkey at http:\/\/localhost/);
+  const prose = async ({ out }) => (await home.runOk(['verify', out, '--trust', own.caFile])).stdout;
+  const [labelled, plain] = [await prose(first), await prose(second)];
+  assert.match(plain, new RegExp(`holder or issuer states:\n +Address +${email}, proved by passkey\n +Name +Zoë Dvořák, as typed.*\n +Service +said to be http:`));
+  assert.match(labelled, /sealing drew a signature field on page 1/);
+  assert.doesNotMatch(plain, /sealing drew/);
+
+  await sqlite(own, 'UPDATE passkeys SET sign_count = 4000000000');
+  assert.match((await freesign(home, file, { email, on: own })).output, /webauthn_assertion_failed[^]*help: --no-passkey/);
 });
 
 test('with a timestamp, validation data and proofs, two people sign in turn', async (t) => {
@@ -129,6 +137,7 @@ test('without consent, a usable PDF or a safe server, nothing is sent or written
   await refuses(home.write('b.pdf', 'not a PDF'), {}, 1, /b\.pdf: .*\n {2}help: /);
   await refuses(file, { on: { url: 'http://sign.example.test' } }, 2, /must be https/);
   await refuses(file, { on: { url: `http://127.0.0.1:${await freePort()}` } }, 1, /exchange with .* failed/);
+  await refuses(file, { name: 'Alice <alice@bank.test>' }, 1, /--name .* holds an @/);
   home.pinentry.script(CANCEL);
   await refuses(file, {}, 1, /declined/);
   assert.doesNotMatch(on.log, /envelopes/);

@@ -30,7 +30,7 @@ async function sealAndVerify({ agreed = ORIGINAL, objects, payload, route }) {
   const [signature] = JSON.parse(stdout).signatures;
   assert.ok(signature.intact && signature.trusted, stdout);
   assert.deepEqual([code, signature.evidence === null], signature.problems.length ? [1, true] : [0, false]);
-  return signature;
+  return { ...signature, email: ceremony.email };
 }
 
 const pages = (kids, count) => ({ 2: `<</Type/Pages/Kids[${kids}]/Count ${count}/MediaBox[0 0 595 842]>>`, 8: page() });
@@ -42,8 +42,32 @@ test('evidence holds for the agreed document, with or without its size, and with
 });
 
 test('a platform seal carries the signer\'s evidence', async () => {
-  const { signer, evidence } = await sealAndVerify({ route: 'platform-seal' });
+  const { signer, evidence, email } = await sealAndVerify({ route: 'platform-seal' });
   assert.deepEqual([signer.name, evidence.signer_name, evidence.seal_variant], ['localhost platform seal', 'Test Signer', 'freesign_verified_seal']);
+  assert.deepEqual([evidence.signer_email, evidence.stated_by], [email, { holder: signer.subject, issuer: signer.issuer }]);
+});
+
+test('a signer\'s own seal shows the address in its certificate', async () => {
+  const { evidence, email } = await sealAndVerify({});
+  assert.equal(evidence.signer_email, email);
+});
+
+test('the notes say which pages were agreed to, and what sealing added', async () => {
+  const agreed = 'the signer agreed to page 1';
+  assert.deepEqual((await sealAndVerify({})).notes, [agreed]);
+  const { notes } = await sealAndVerify({ objects: { ...pages('3 0 R 8 0 R 9 0 R', 3), 9: page() } });
+  assert.deepEqual(notes, [agreed, 'sealing added pages 2 to 3, which the signer\'s consent does not cover']);
+});
+
+test('a seal over the hash of any other content is no CMS signature for it', async () => {
+  const ceremony = await Ceremony.upTo('signed', service);
+  for (const route of ['seal', 'platform-seal']) {
+    const cms = home.write('seal.p7s', Buffer.from((await ok(ceremony.seal({}, route))).cms_base64, 'base64'));
+    const { code, stdout } = await home.run(['verify', cms, '--content', home.write('content', ceremony.content), '--trust', service.caFile, '--json']);
+    const [{ intact, trusted, evidence, problems }] = JSON.parse(stdout).signatures;
+    assert.deepEqual([code, intact, trusted, evidence], [1, true, true, null]);
+    assert.match(problems[0], /holds only inside the PDF/);
+  }
 });
 
 test('evidence about another document fails', async () => {

@@ -15,7 +15,7 @@ const FAULTS = {
   'another ceremony': { type: 'payment.get' },
 };
 
-onBothDatabases(({ start }) => {
+onBothDatabases(({ start, sql }) => {
   let service;
   before(async () => (service = await start()));
 
@@ -44,6 +44,25 @@ onBothDatabases(({ start }) => {
     const victim = { signer_email: newEmail() };
     await ok(ceremony.post('webauthn/auth/options', victim));
     await refused(ceremony.post('webauthn/register/options', victim), 409, 'signer_not_signed');
+  });
+
+  test('a signature by passkey enrols no other passkey', async () => {
+    const { authenticator, email } = await enrolled();
+    const second = await authenticator.open(email);
+    await ok(authenticator.sign(second));
+    await refused(second.post('webauthn/register/options', { signer_email: email }), 409, 'mail_code_required');
+    await refused(second.post('webauthn/register/verify', authenticator.registration), 409, 'mail_code_required');
+  });
+
+  test('a mail code vouches for an enrolment for 30 minutes', async () => {
+    for (const [minutes, status] of [[25, 200], [31, 409]]) {
+      const ceremony = await Ceremony.upTo('signed', service);
+      const [step, entered] = [`envelope_id = '${ceremony.id}' AND number = 4`, ceremony.proof.otp_verified_at];
+      const earlier = new Date(Date.parse(entered) - minutes * 60_000).toISOString();
+      await sql(service, `CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
+        UPDATE aged SET body = replace(body, '${entered}', '${earlier}'); INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
+      assert.equal((await ceremony.post('webauthn/register/options', { signer_email: ceremony.email })).status, status);
+    }
   });
 
   test('a registration that is not for this site, challenge and person is refused', async () => {

@@ -61,6 +61,11 @@ test('a bare request that is nested past the host’s limit is answered in its o
   assert.deepEqual([response.requestId, codes(response)], ['r', ['BAD_REQUEST']]);
 });
 
+test('the host refuses the key by which its JSON library would read a string as more JSON', async () => {
+  const { errors } = await byHost(changed(origin, 'metadata', { '$serde_json::private::RawValue': '{}' }));
+  assert.match(errors[0].message, /a key starts with the reserved/);
+});
+
 test('the host names an XPath or a label that it cannot use, before any prompt', async () => {
   const xml = { ...inlineGroup(origin, 'xml', { a: XML }), xmlOptions: { xpath: '//[' } };
   assert.match((await byHost(rig.request(xml))).errors[0].message, /^objectGroups\[0\]\.xmlOptions\.xpath is not usable/);

@@ -6,7 +6,8 @@ use x509_cert::der::asn1::{ObjectIdentifier, UintRef};
 use x509_cert::der::oid::AssociatedOid;
 use x509_cert::der::oid::db::{rfc4519, rfc5280, rfc5912};
 use x509_cert::der::{Decode, Tag, Tagged};
-use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage};
+use x509_cert::ext::pkix::name::GeneralName;
+use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, SubjectAltName};
 use x509_cert::name::Name;
 
 use crate::asn1::{self, Reader};
@@ -65,6 +66,13 @@ impl Certificate {
     /// included.
     pub fn name(&self) -> String {
         common_name(self.tbs().subject())
+    }
+
+    /// The email addresses in the subject's alternative names.
+    pub fn addresses(&self) -> Vec<String> {
+        let names = self.extension::<SubjectAltName>().ok().flatten().map(|names| names.0).unwrap_or_default();
+        let address = |name| if let GeneralName::Rfc822Name(text) = name { Some(text.to_string()) } else { None };
+        names.into_iter().filter_map(address).collect()
     }
 
     pub fn issuer_name(&self) -> String {

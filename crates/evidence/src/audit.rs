@@ -52,7 +52,7 @@ impl Event {
     }
 
     fn agrees_with_its_data(&self) -> bool {
-        let data: Value = serde_json::from_str(&self.event_data_json).unwrap_or_default();
+        let data: Value = crate::json::parse(self.event_data_json.as_bytes()).unwrap_or_default();
         data["event"].get("created_at").is_none() || data["event"] == self.unhashed()
     }
 }

@@ -1,6 +1,7 @@
 //! Builds and checks the signing service's records. Nothing here reads a file, a clock or the network.
 
 pub mod audit;
+pub mod json;
 pub mod multiparty;
 pub mod ots;
 pub mod passkey;
@@ -13,7 +14,7 @@ mod name;
 
 pub use encoding::{base64url, canonical_json, from_base64url, is_hex, is_id, sha256, sha256_hex};
 pub use key::{PrivateKey, PublicKey};
-pub use name::signer_name;
+pub use name::{check_name_against_address, signer_name};
 
 /// Why something was not accepted, as a clause that starts in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -18,6 +18,12 @@ pub fn signer_name(typed: &str) -> Result<&str, Invalid> {
     Ok(name)
 }
 
+/// A name is never checked, so it must not pass for an address, which is.
+pub fn check_name_against_address(name: &str, is_proved: impl FnOnce(&str) -> bool) -> Result<(), Invalid> {
+    let has_at = name.contains(['@', '\u{fe6b}', '\u{ff20}']);
+    require(!has_at || is_proved(name), "it holds an @ but is not exactly your email address")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

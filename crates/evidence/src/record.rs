@@ -44,11 +44,14 @@ pub struct Record {
     pub identity_method: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub webauthn_assertion: Option<Assertion>,
-    /// This and the next two are our additions. Without them a record is the hosted FreeSign's.
+    /// This and the rest are our additions. Without them a record is the hosted FreeSign's.
     pub origin: Option<String>,
     pub rp_id: Option<String>,
     #[serde(default)]
     pub seal_variant: Variant,
+    /// The proved address, in a platform seal only: a signer's own certificate holds theirs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signer_email: Option<String>,
 }
 
 /// Whose name is on the certificate.
@@ -63,11 +66,12 @@ pub enum Variant {
 
 impl Record {
     pub fn parse(json: &[u8]) -> Result<Self, Invalid> {
-        serde_json::from_slice(json).map_err(|error| Invalid(format!("it is malformed: {error:.200}")))
+        crate::json::parse(json).map_err(|error| Invalid(format!("it is malformed: {error:.200}")))
     }
 
     /// Checks all that the record can show by itself, and that it is about the holder of the sealing certificate.
     ///
+    /// Anyone can write a record that passes: it is worth the word of the certificate's holder or issuer.
     /// The caller checks the seal, and that the sealed file is the document with `document_sha256`.
     pub fn check(&self, certificate_name: &str) -> Result<(), Invalid> {
         require([OTP_SCHEMA, PASSKEY_SCHEMA].contains(&self.schema.as_str()), "its schema is not known")?;
@@ -111,6 +115,7 @@ impl Record {
         }
     }
 
+    /// As the record states it. Nothing ties it to the certificate.
     pub fn origin(&self) -> &str {
         self.origin.as_deref().unwrap_or("https://free-sign.com")
     }

@@ -36,6 +36,13 @@ impl Email {
         self.0.as_ref()
     }
 
+    /// What limits on mail are counted by, since every `+tag` reaches one mailbox.
+    pub fn untagged(&self) -> String {
+        let user = self.0.user();
+        let name = user.split('+').next().filter(|name| !name.is_empty()).unwrap_or(user);
+        format!("{name}@{}", self.0.domain())
+    }
+
     pub fn address(&self) -> &lettre::Address {
         &self.0
     }

@@ -41,15 +41,17 @@ fn signature(signature: &SignatureReport) -> Value {
             }
             Coverage::Elements(paths) => json!({ "whole_document": false, "elements": paths }),
         },
-        "evidence": embedded::record(signature).as_ref().map(evidence),
+        "evidence": embedded::record(signature).map(|record| evidence(signature, &record)),
         "problems": signature.problems,
         "notes": signature.notes,
     })
 }
 
-fn evidence(record: &Record) -> Value {
+fn evidence(signature: &SignatureReport, record: &Record) -> Value {
     json!({
         "signer_name": record.signer_name,
+        "signer_email": embedded::address(signature, record),
+        "stated_by": signature.signer.as_ref().map(|it| json!({ "holder": it.subject(), "issuer": it.issuer() })),
         "identity_method": if record.webauthn_assertion.is_some() { "passkey" } else { "otp" },
         "service": record.origin(),
         "envelope_id": record.envelope_id,

@@ -65,7 +65,12 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
     if let Some(record) = embedded::record(signature) {
         let doubt = if signature.trusted() { "" } else { "(unconfirmed) " };
         let method = if record.webauthn_assertion.is_some() { "passkey" } else { "mail code" };
-        rows.push(("Evidence", format!("{doubt}{} signed by {method} at {}", record.signer_name, record.origin())));
+        let address = embedded::address(signature, &record);
+        let address = address.map_or("none in this file".into(), |address| format!("{address}, proved by {method}"));
+        rows.push(("Evidence", format!("{doubt}this certificate's holder or issuer states:")));
+        rows.push(("Address", format!("{doubt}{address}")));
+        rows.push(("Name", format!("{}, as typed and not checked", record.signer_name)));
+        rows.push(("Service", format!("said to be {}", record.origin())));
         rows.push(("Envelope", record.envelope_id));
     }
     rows.extend(signature.notes.iter().map(|note| ("Note", note.clone())));

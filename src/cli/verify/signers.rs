@@ -7,6 +7,7 @@ use evidence::multiparty::{self, Record, TrustedKeys, UNTRUSTED, Verified};
 use serde_json::json;
 
 use crate::cli::documents::shown;
+use crate::freesign::embedded;
 use crate::text::count;
 
 pub struct Outcome(Result<Verified, String>);
@@ -23,7 +24,7 @@ impl Outcome {
 
     /// The usual object, and `multi_party`.
     pub fn json(self, source: &Source, trust: &Trust) -> String {
-        let (signatures, problems, details) = match self.0 {
+        let (mut signatures, problems, details) = match self.0 {
             Ok(Verified { record, mut seal, .. }) => {
                 seal.signature.chain = Some(vec![seal.certificate]);
                 let details = json!({
@@ -40,6 +41,7 @@ impl Outcome {
                 (signatures, vec![format!("unable to verify: {reason}")], json!({"verified": false, "reason": reason}))
             }
         };
+        signatures.iter_mut().for_each(embedded::discard);
         let mut object = super::json::report(&Ok(Report { format: Format::Pdf, signatures, problems }));
         object["multi_party"] = details;
         format!("{object:#}")

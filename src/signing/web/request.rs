@@ -62,8 +62,9 @@ impl Request {
     pub fn parse(json: &str) -> Result<Self> {
         let refuse = |message: String| Fault::new(Code::BadRequest, message);
         // A syntax error names a position, never the text there.
-        let value: Value =
-            serde_json::from_str(json).map_err(|error| refuse(format!("The request is not valid JSON: {error}")))?;
+        let value: Value = evidence::json::screen(json.as_bytes(), usize::MAX)
+            .and_then(|()| serde_json::from_str(json))
+            .map_err(|error| refuse(format!("The request is not valid JSON: {error}")))?;
         let root = Field::root(&value).object().map_err(|_| refuse("The request must be an object".into()))?;
         if nesting(&value) > MAX_NESTING {
             return Err(refuse(format!("The request is nested more than {MAX_NESTING} levels deep")));

@@ -2,6 +2,7 @@
 
 pub mod annex;
 
+mod additions;
 mod form;
 mod label;
 mod page;
@@ -12,6 +13,7 @@ mod syntax;
 mod validation_data;
 mod verify;
 
+pub use additions::Additions;
 pub use label::{Label, LabelText};
 pub use revisions::check_signing_update;
 pub use sign::{Options, Prepared, prepare, sign};

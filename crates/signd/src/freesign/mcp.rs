@@ -82,8 +82,9 @@ pub async fn serve(State(app): State<Arc<App>>, client: Client, Body(body): Body
     }
     let refuse =
         |code, why: &str| Ok((StatusCode::BAD_REQUEST, reply(&Value::Null, Err((code, why.into())))).into_response());
-    let Ok(message) = serde_json::from_slice::<Value>(&body) else {
-        return refuse(PARSE_ERROR, "The body is not JSON.");
+    let message: Value = match evidence::json::parse(&body) {
+        Ok(message) => message,
+        Err(why) => return refuse(PARSE_ERROR, &format!("The body cannot be read as JSON: {why}.")),
     };
     let id = message.get("id");
     if message["jsonrpc"] != "2.0" || id.is_some_and(|id| !id.is_string() && !id.is_number()) {

@@ -52,10 +52,10 @@ pub async fn send(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         code: "otp_cooldown",
         excess: "A code was just sent to this address",
     };
-    let mut taken = Vec::new();
+    let (mailbox, mut taken) = (email.untagged(), Vec::new());
     let sent = async {
         for limit in [cooldown, PER_ADDRESS, PER_ADDRESS_DAILY] {
-            limit.take(app, email.as_str()).await?;
+            limit.take(app, &mailbox).await?;
             taken.push(limit);
         }
         issue(call, &signer, &email).await
@@ -63,7 +63,7 @@ pub async fn send(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     .await;
     if let Err(Failure::NoCode(_)) = sent {
         for limit in taken {
-            limit.give_back(app, email.as_str()).await?;
+            limit.give_back(app, &mailbox).await?;
         }
     }
     let expires_at = sent.map_err(|(Failure::NoCode(error) | Failure::CodeStands(error))| error)?;

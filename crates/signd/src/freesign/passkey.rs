@@ -16,6 +16,7 @@ use crate::{clock, secret};
 
 const MAX_PER_ADDRESS: usize = 20;
 const CEREMONY_MILLIS: i64 = 5 * 60 * 1000;
+const CODE_VOUCHES_MILLIS: i64 = 30 * 60 * 1000;
 const ES256: i64 = -7;
 
 pub async fn offer(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
@@ -175,10 +176,16 @@ async fn stored(app: &App, email: &Email) -> Result<Vec<Stored>> {
     Ok(rows.into_iter().map(|(id, cose_key, sign_count)| Stored { id, cose_key, sign_count }).collect())
 }
 
-/// The signer's ID and name. Their signature vouches for the address.
+/// The signer's ID and name. Only a fresh mail code vouches for the address here, or a stolen passkey could enrol more.
 fn signed_by(call: &Call, email: &Email) -> Result<(String, String)> {
     let signer = call.envelope.signer_with(call.app, email).ok_or_else(not_signed)?;
-    Ok((signer.id.clone(), call.envelope.receipt(&signer.id).ok_or_else(not_signed)?.signer_name.clone()))
+    let receipt = call.envelope.receipt(&signer.id).ok_or_else(not_signed)?;
+    let entered = receipt.otp_verified_at.as_ref().and_then(|time| time.parse::<jiff::Timestamp>().ok());
+    if entered.is_none_or(|time| clock::now() > time.as_millisecond() + CODE_VOUCHES_MILLIS) {
+        let message = "A passkey can be added only within 30 minutes of a mail code. Sign with a mail code first.";
+        return Err(ApiError::conflict("mail_code_required", message));
+    }
+    Ok((signer.id.clone(), receipt.signer_name.clone()))
 }
 
 /// The challenge, and whether a passkey was enrolled with it.

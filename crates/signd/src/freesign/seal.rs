@@ -45,7 +45,8 @@ pub async fn seal(call: &mut Call<'_>, body: &Fields, variant: Variant) -> Resul
 
     let mut digest = [0; 32];
     hex::decode_to_slice(byterange, &mut digest).map_err(ApiError::internal)?;
-    let record = Record { seal_variant: variant, ..receipt.clone() };
+    let signer_email = (variant == Variant::Platform).then(|| email.as_str().to_owned());
+    let record = Record { seal_variant: variant, signer_email, ..receipt.clone() };
     let shared = app.clone();
     let signed = tokio::task::spawn_blocking(move || sign(&shared, &record, email, &digest));
     let (mut cms, mut reply) = signed.await.map_err(ApiError::internal)??;

@@ -9,6 +9,7 @@ use super::fields::Fields;
 use super::otp::Challenge;
 use super::step::Fact;
 use super::{consent, passkey};
+use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::http::client::Client;
 use crate::{clock, secret};
@@ -26,7 +27,9 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         return Err(already_signed());
     }
     envelope.check_not_finalized()?;
+    let is_proved = |name: &str| Email::parse(name).is_ok_and(|it| envelope.email_hmac(app, &it) == signer.email_hmac);
     let name = evidence::signer_name(body.text("signer_name", "invalid_signer_name")?)
+        .and_then(|name| evidence::check_name_against_address(name, is_proved).map(|()| name))
         .map_err(|why| ApiError::bad_request("invalid_signer_name", format!("The name cannot be used: {why}.")))?;
     if body.get("consent_accepted") != Some(&Value::Bool(true)) {
         return Err(ApiError::bad_request("consent_required", "Agree to sign electronically first."));
@@ -74,6 +77,7 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         origin: Some(app.origin.clone()),
         rp_id: Some(app.host.clone()),
         seal_variant: Variant::Signer,
+        signer_email: None,
     };
     let data = json!({
         "receipt_id": record.receipt_id,

@@ -55,6 +55,7 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     if !bytes.trim_ascii_start().starts_with(b"{") {
         return Err(refuse("it is not a JSON object in UTF-8".into()));
     }
+    evidence::json::screen(bytes, evidence::json::MAX_DEPTH).map_err(|error| refuse(error.to_string()))?;
     let mut reader = serde_json::Deserializer::from_slice(bytes);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| refuse(error.to_string()))?;
     reader.end().map_err(|error| refuse(error.to_string()))?;

@@ -79,7 +79,7 @@ pub async fn send_code(app: Shared, client: Client, headers: HeaderMap) -> Resul
     let codes = Codes::of(&app, &package, "sender", &email);
     let code = codes.issue(&client).await?;
     let sent = async {
-        codes::PER_ADDRESS.take(&app, email.as_str()).await?;
+        codes::PER_ADDRESS.take(&app, &email.untagged()).await?;
         Ok(letters::code(&app, &email, &code, "send a document for signing").await?)
     };
     let sent: Result<()> = sent.await;
