@@ -64,11 +64,20 @@ test('the pages with a service that has no options', async (t) => {
     const before = site.requests.filter(({ method }) => method === 'POST').length;
     await site.page.type('#name', 'A');
     await site.page.type('#email', 'a@example.org\n');
-    for (const [name, cause] of [['x'.repeat(65), /up to 64/], ['...', /Type your name/], ['a\u202eb', /control character/]]) {
+    for (const [name, cause] of [['x'.repeat(65), /up to 64/], ['...', /Type your name/], ['a\u202eb', /control character/], ['alice@bank.example', /exactly your mail address/]]) {
       await site.consent({ name });
       assert.match(await site.settle('by-code'), cause);
     }
     assert.equal(site.requests.filter(({ method }) => method === 'POST').length, before);
+  });
+
+  await t.test('a document with a page that cannot be drawn is not signed', async () => {
+    await site.page.goto(site.url);
+    await site.page.evaluate(() => void Object.defineProperty(HTMLCanvasElement.prototype, 'width', { set() { throw new Error('out of memory'); } }));
+    await site.open(file, '');
+    await site.page.waitForSelector('.sheet .failure');
+    await site.consent();
+    assert.match(await site.settle('by-code'), /Page 1 cannot be shown, so this document cannot be signed/);
   });
 
   await t.test('a mistyped address and a wrong code can be corrected, and a code may be pasted with spaces', async () => {

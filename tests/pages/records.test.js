@@ -5,9 +5,12 @@ import { before, test } from 'node:test';
 import { encodeCBOR } from '@levischuck/tiny-cbor';
 import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
 import canonicalize from 'canonicalize';
+import { Pdf } from '../../crates/signd/web/pdf/document.js';
+import { checkName } from '../../crates/signd/web/signer-name.js';
+import { changesBetween } from '../../crates/signd/web/verify/changes.js';
 import { Invalid } from '../../crates/signd/web/verify/finding.js';
 import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
-import { appendTo, makePdf, words } from '../documents/pdf-maker.js';
+import { appendTo, catalog, makePdf, page, words } from '../documents/pdf-maker.js';
 import { seededRandom } from '../support/random.js';
 import { certificateIn, octets, oid, sequence, sha256, Workshop } from './workshop.js';
 
@@ -31,6 +34,9 @@ function evidence(statement = { otp_challenge_id: 'otp_1' }) {
     payload_hash: hashOf(payload), signature_base64url: signatureOf(payload), public_key_jwk: session.publicKey.export({ format: 'jwk' }),
   };
 }
+
+const about = (pdf, more) => evidence({ otp_challenge_id: 'otp_1', document_sha256: sha256(pdf).toString('hex'), document_size: pdf.length, ...more });
+const platform = (more, name = 'Alice Smith') => ({ ...about(ORIGINAL, { signer_name: name }), seal_variant: 'freesign_verified_seal', ...more });
 
 function passkeyEvidence({ flags = 5, rpId = 'sign.test', key = passkey, ...client } = {}) {
   const record = evidence({ webauthn: {} });
@@ -59,7 +65,11 @@ for (const [what, make, why] of [
   ['that only claims a passkey', () => sealed({ ...evidence(), identity_method: 'passkey' }), /exactly one proof/],
   ['in another document', () => sealed(evidence(), makePdf({ 4: words('Pay 900') })), /about another document/],
   ['in a document that was changed after consent', () => sealed(evidence(), appendTo(ORIGINAL, { 4: words('Pay 900') })), /between the signer's consent.*page 1 was changed/],
-  ['without the size of its document', () => sealed(evidence({ otp_challenge_id: 'otp_1', document_size: undefined })), /which part of this file/],
+  ['without a size, in another document', () => sealed(about(ORIGINAL, { document_size: undefined }), makePdf({ 4: words('Pay 900') })), /about another document/],
+  ['without a size, in a changed document', () => sealed(about(ORIGINAL, { document_size: undefined }), appendTo(ORIGINAL, { 4: words('Pay 900') })), /page 1 was changed/],
+  ['with a wrong size', () => sealed(about(ORIGINAL, { document_size: ORIGINAL.length - 1 })), /about another document/],
+  ["with another address than its certificate's", () => sealed({ ...evidence(), signer_email: 'alice@bank.example' }), /another mail address/],
+  ['whose address is no text', () => sealed(platform({ signer_email: 7 })), /malformed/],
   ['among the unsigned attributes', () => shop.sign(ORIGINAL, { unsigned: () => ({ [EVIDENCE]: octets(Buffer.from(JSON.stringify(evidence()))) }) }), /unsigned form/],
   ['whose passkey answered another challenge', () => sealed(passkeyEvidence({ challenge: 'AAAA' })), /another request/],
   ['whose passkey was used on another origin', () => sealed(passkeyEvidence({ origin: 'https://other.test' })), /another site/],
@@ -75,12 +85,12 @@ test("the hosted FreeSign's evidence, which has no tie to the file, is a caution
   await shop.assertVerdict(sealed(record), 'caution', /cannot be tied/);
 });
 
-function trail(types = ['created', 'signed', 'sealed']) {
+function trail(types = ['created', 'signed', 'sealed'], consent = evidence().payload_hash) {
   const events = [];
   for (const [index, type] of types.entries()) {
     const unhashed = { id: `evt_${index}`, created_at: '2026-01-01T00:00:00Z' };
     const hashed = {
-      cf_country: null, envelope_id: ENVELOPE, event_data_json: JSON.stringify({ event: unhashed }), event_type: type,
+      cf_country: null, envelope_id: ENVELOPE, event_data_json: JSON.stringify({ event: unhashed, payload_hash: index === 1 ? consent : undefined }), event_type: type,
       ip_hash: null, prev_event_hash: events.at(-1)?.event_hash ?? null, signer_id: null, user_agent_hash: null,
     };
     events.push({ ...hashed, ...unhashed, seq: index + 1, event_hash: hashOf(hashed) });
@@ -99,6 +109,7 @@ for (const [what, change, why] of [
   ['an altered event', ({ events }) => (events[1].event_type = 'other'), /event 2 was altered/],
   ['a redated event', ({ events }) => (events[1].created_at = '2020-01-01T00:00:00Z'), /event 2 was altered/],
   ['a missing event', ({ events }) => events.splice(1, 1), /event 2 does not follow/],
+  ["only another signer's consent", (served) => Object.assign(served, trail(undefined, '0'), { envelope: {} }), /does not record this signer's consent/],
   ['its end cut off', ({ events }) => events.pop(), /not the trail that the signer attested/],
   ['every hash made anew', (served) => (served.events = trail(['created', 'other', 'sealed']).events), /not the trail that the signer attested/],
   ["the service's own closing statement", ({ envelope }) => (envelope.final_signature_base64url = signatureOf(JSON.parse(envelope.final_payload_json), passkey)), /not the signer's/],
@@ -109,6 +120,65 @@ for (const [what, change, why] of [
     await shop.assertVerdict(sealed(evidence()), 'failed', why, serviceWith(served));
   });
 }
+
+test('a trail that another signer of the envelope closed is only a note', async () => {
+  const served = trail();
+  const closing = { ...JSON.parse(served.envelope.final_payload_json), payload_hash: '0' };
+  served.envelope = { final_payload_json: canonicalize(closing), final_signature_base64url: signatureOf(closing, passkey) };
+  await shop.assertVerdict(sealed(evidence()), 'verified', /This signer did not close the trail/, serviceWith(served));
+});
+
+test('a platform seal shows the proved address, and is a caution without one or with a name that poses as another', async () => {
+  const report = await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' })), 'verified', /^/, serviceWith());
+  assert.match(textOf(report, 'Evidence'), /^Someone proved the address eve@example.org .* typed the name “Alice Smith”/);
+  await shop.assertVerdict(sealed(platform()), 'caution', /does not show which address/, serviceWith());
+  await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like a mail address/, serviceWith());
+});
+
+test('a name may hold an @ only as the proved address', () => {
+  for (const name of ['Eve', 'EVE@Bücher.example', 'eve@xn--bcher-kva.example']) assert.doesNotThrow(() => checkName(name, 'eve@xn--bcher-kva.example'));
+  for (const name of ['alice@bank.example', 'alice\uff20bank.example', 'alice\ufe6bbank.example', 'Eve <eve@example.org>', 'eve@example.org/alice']) {
+    assert.throws(() => checkName(name, 'eve@example.org'), /exactly your mail address/);
+  }
+});
+
+test("a record under another authority is only its certificate holder's claim", async () => {
+  const { signatures: [{ checks, facts }] } = await shop.assertVerdict(sealed(passkeyEvidence()), 'verified', /does not vouch.*“Test Signer” states that/);
+  assert.equal(checks.find(({ title }) => title === 'Evidence').state, 'info');
+  assert.deepEqual(facts.filter(([, value]) => value === 'https://sign.test'), [['Site that the record claims', 'https://sign.test']]);
+  await shop.assertVerdict(sealed(platform({ signer_email: 'alice@bank.example' })), 'caution', /not that of the person.*“Test Signer” states that/);
+});
+
+test('evidence without a size finds its document, however that ends', async () => {
+  for (const ending of ['', '\n', '\r\n', '\n\n \0']) {
+    const pdf = Buffer.concat([appendTo(ORIGINAL, { 9: '0' }).subarray(0, -1), Buffer.from(ending)]);
+    await shop.assertVerdict(sealed(about(pdf, { document_size: undefined }), pdf), 'verified');
+  }
+});
+
+/** An update with signed fields on page 1, each a fifth of it. */
+function withPictures(count) {
+  const numbers = Array.from({ length: count }, (_, index) => 10 + index);
+  const refs = numbers.map((number) => `${number} 0 R`).join(' ');
+  const widgets = numbers.map((number, index) => [number, `<</Subtype/Widget/FT/Sig/T(${number})/V<<>>/Rect[0 ${index * 168} 595 ${(index + 1) * 168}]>>`]);
+  return appendTo(ORIGINAL, { 1: catalog(`/AcroForm<</Fields[${refs}]>>`), 3: page(`/Annots[${refs}]`), ...Object.fromEntries(widgets) });
+}
+
+test('new signature fields together cover at most half a page', () => {
+  const changes = (count) => changesBetween(...[ORIGINAL, withPictures(count)].map((bytes) => new Pdf(new Uint8Array(bytes))));
+  assert.equal(changes(2).overlays.length, 2);
+  assert.throws(() => changes(3), /laid over page 1/);
+});
+
+test('what was added or drawn after consent is named', async () => {
+  const told = async (pdf) => (await shop.verify(sealed(evidence(), pdf), serviceWith())).signatures[0].checks.find(({ title }) => title === 'Evidence');
+  assert.match((await told(ORIGINAL)).text, /consent is for page 1, and not for the page that was added/);
+  const longer = appendTo(ORIGINAL, { 2: '<</Type/Pages/Kids[3 0 R 9 0 R]/Count 2/MediaBox[0 0 595 842]>>', 9: page() });
+  assert.match((await told(longer)).text, /not for the 2 pages that were added/);
+  const { state, text } = await told(withPictures(1));
+  assert.equal(state, 'warning');
+  assert.match(text, /may cover what was on page 1.*no page was added/);
+});
 
 test('the service is not asked about a document that it did not seal', async () => {
   const other = await shop.ca.issue({ subject: '/CN=Other', issuer: null });
@@ -128,7 +198,13 @@ test('an OpenTimestamps proof gives the Merkle root to compare, and must be for 
     },
   });
   await shop.assertVerdict(anchored(), 'verified', new RegExp(`block 128.*${root}`));
-  await shop.assertVerdict(anchored(sha256('other')), 'failed', /made for other bytes/);
+  await shop.assertVerdict(anchored(sha256('other')), 'caution', /made for other bytes/);
+});
+
+test('a bad OpenTimestamps proof from the service, or one of the wrong type, is only a caution', async () => {
+  const service = { ...serviceWith().service, proof: async () => Uint8Array.of(1) };
+  await shop.assertVerdict(sealed(evidence()), 'caution', /from the service shows nothing/, { service });
+  await shop.assertVerdict(shop.sign(ORIGINAL, { unsigned: () => ({ [PROOF]: sequence() }) }), 'caution', /in the file shows nothing/);
 });
 
 test('a damaged OpenTimestamps proof is read or refused with a cause', () => {

@@ -2,10 +2,11 @@
 import { sha256Hex } from '../bytes.js';
 import { loadType } from '../sign/browser-type.js';
 import { Ceremony } from '../sign/ceremony.js';
-import { call, Envelope } from '../sign/envelope.js';
+import { call, Envelope, ServiceError } from '../sign/envelope.js';
 import { hasPasskeys } from '../sign/passkey.js';
 import { planSignature } from '../sign/plan.js';
 import { solveChallenge } from '../sign/turnstile.js';
+import { checkName } from '../signer-name.js';
 import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
 import { acceptFiles, readDocument } from '../ui/file-drop.js';
 import { showPdf } from '../ui/viewer.js';
@@ -19,15 +20,15 @@ let invitation = readInvitation();
 let open;
 /** @type {Ceremony} */
 let ceremony;
-/** @type {{close: () => void} | undefined} */
+/** @type {Awaited<ReturnType<typeof showPdf>> | undefined} */
 let viewer;
 let isBusy = false;
 let wouldLoseWork = false;
 
 acceptFiles(input('file'), (file) => work({ progress: 'opening', problem: 'refusal' }, 'Opening the document…', () => openFile(file)));
 onSubmit('details', 'Contacting the service…', begin);
-onSubmit('by-code', 'Signing…', () => ceremony.consentWithCode(typedCode()).then(seal));
-onSubmit('by-passkey', 'Waiting for your passkey…', () => ceremony.consentWithPasskey().then(seal));
+onSubmit('by-code', 'Signing…', () => sign(() => ceremony.consentWithCode(typedCode())));
+onSubmit('by-passkey', 'Waiting for your passkey…', () => sign(() => ceremony.consentWithPasskey()));
 onSubmit('sealing', 'Signing…', seal);
 onClick('use-code', 'Sending a code…', sendCode);
 onClick('resend', 'Sending a code…', () => sendCode().then(() => say('news', 'A new code is on its way.')));
@@ -65,7 +66,9 @@ async function show(bytes, name) {
 }
 
 async function begin() {
-  const signer = { name: typedName(), email: input('email').value.trim() };
+  const signer = { name: input('name').value.trim(), email: input('email').value.trim() };
+  checkName(signer.name, signer.email);
+  await viewer?.checkShown();
   open.envelope ??= await Envelope.open(open.document.sha256, invitation?.envelope);
   ceremony = new Ceremony(open.envelope, open.document, open.consent, signer);
   for (const node of document.querySelectorAll('.address')) node.textContent = signer.email;
@@ -80,6 +83,13 @@ async function sendCode() {
   await ceremony.sendCode(siteKey ? await solveChallenge(frame, siteKey).finally(() => (frame.hidden = true)) : undefined);
   input('code').value = '';
   showView('by-code');
+}
+
+/** @param {() => Promise<void>} consent */
+async function sign(consent) {
+  await viewer?.checkShown();
+  await consent();
+  await seal();
 }
 
 async function seal() {
@@ -103,7 +113,11 @@ async function seal() {
 }
 
 async function enrol() {
-  await ceremony.enrolPasskey();
+  await ceremony.enrolPasskey().catch((error) => {
+    // The code is too old to vouch for a passkey, so another try would fail too.
+    if (error instanceof ServiceError && error.code === 'mail_code_required') byId('enrolment').hidden = true;
+    throw error;
+  });
   byId('enrolment').hidden = true;
   say('news', 'Your passkey is ready. Next time it signs without a code.');
 }
@@ -114,15 +128,6 @@ function restart() {
   viewer?.close();
   viewer = undefined;
   showView('start');
-}
-
-/** The service applies these rules too, but only after a code has been sent and typed. */
-function typedName() {
-  const name = input('name').value.trim();
-  if (!/[\p{L}\p{N}]/u.test(name)) throw new Error('type your name as it should appear on the document');
-  if ([...name].length > 64) throw new Error('a certificate holds a name of up to 64 characters. Shorten yours');
-  if (/[\p{Cc}\u2028-\u202e\u2066-\u2069\ufeff\ufff9-\uffff]/u.test(name)) throw new Error('the name holds an invisible control character. Type it instead of pasting it');
-  return name;
 }
 
 function typedCode() {

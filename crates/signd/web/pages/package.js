@@ -5,7 +5,7 @@ import { isRefusal, request, requestBytes, requestJson } from '../multiparty/api
 import { offerCamera } from '../multiparty/camera.js';
 import { watch } from '../multiparty/progress.js';
 import { signStatement } from '../multiparty/statement.js';
-import { byId, offerPdf, showView } from '../ui/dom.js';
+import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
 import { showPdf } from '../ui/viewer.js';
 
 /** @typedef {import('../multiparty/api.js').Package & {you: {name: string, email: string, signed_at: string | null}}} Session */
@@ -81,8 +81,8 @@ async function review(token, session) {
   /** @type {Promise<unknown> | undefined} */
   let reported;
   const report = () => request('POST', `${base}/review`, { token });
-  const viewer = byId('viewer');
-  await showPdf(viewer, bytes, {
+  const viewer = await showPdf(byId('viewer'), bytes, {
+    onFailure: (error) => fill('read', sentence(error)),
     onEnd() {
       reported = report().catch(() => {});
       byId('read-step').classList.add('done');
@@ -98,7 +98,7 @@ async function review(token, session) {
   });
 
   on('sign', async () => {
-    if (viewer.querySelector('.failure')) throw new Error('a page of this document cannot be shown, so it cannot be signed here. Tell the sender');
+    await viewer.checkShown();
     if (!(await reported)) await report();
     const { name, email } = session.you;
     const json = { ...(await signStatement({ name, email, packageId, documentHash })), photo };

@@ -10,10 +10,12 @@ const MAX_CANVAS_PIXELS = 8e6;
  * Fills `container` (class "viewer") with the document's pages. Rejects if the document cannot be shown.
  * @param {HTMLElement} container
  * @param {Uint8Array} bytes
- * @param {{onEnd?: () => void}} [options] `onEnd` is called once, when the last page is drawn and its end is in view.
- * @returns {Promise<{pageCount: number, close: () => void}>}
+ * @param {{onEnd?: () => void, onFailure?: (error: Error) => void}} [options] `onEnd` is called once, when the last page is
+ *   drawn and its end is in view, and not while a page has failed. `onFailure` is called for a page that cannot be drawn.
+ * @returns {Promise<{pageCount: number, close: () => void, checkShown: () => Promise<void>}>} `checkShown` waits for the
+ *   pages that are being drawn, and rejects if one has failed. Call it before anything is signed.
  */
-export async function showPdf(container, bytes, { onEnd } = {}) {
+export async function showPdf(container, bytes, { onEnd, onFailure } = {}) {
   const pdfjs = await import('pdfjs-dist/legacy/build/pdf.mjs');
   pdfjs.GlobalWorkerOptions.workerSrc = `${ASSETS}worker.js`;
   const task = pdfjs.getDocument({
@@ -30,7 +32,9 @@ export async function showPdf(container, bytes, { onEnd } = {}) {
     throw new Error(`this PDF cannot be shown (${error.message}). Export it again from the program that made it`, { cause: error });
   });
 
-  const sheets = Array.from({ length: pdf.numPages }, (_, index) => new Sheet(pdf, index + 1, first));
+  const sheets = Array.from({ length: pdf.numPages }, (_, index) => new Sheet(pdf, index + 1, first, onFailure));
+  const firstFailure = async () => (await Promise.all(sheets.map((sheet) => sheet.failure()))).find(Boolean);
+  const checkShown = () => firstFailure().then((failure) => failure && Promise.reject(failure));
   const byElement = new Map(sheets.map((sheet) => [/** @type {Element} */ (sheet.element), sheet]));
   const end = element('p', { class: 'quiet small' }, 'End of the document');
   container.replaceChildren();
@@ -42,11 +46,14 @@ export async function showPdf(container, bytes, { onEnd } = {}) {
     { root: container, rootMargin: '100% 0px' },
   );
   for (const sheet of sheets) nearby.observe(sheet.element);
+  let hasEnded = false;
   const atEnd = new IntersectionObserver(
     async (entries) => {
       if (!entries.some((entry) => entry.isIntersecting)) return;
-      atEnd.disconnect();
       await sheets.at(-1)?.draw();
+      if ((await firstFailure()) || hasEnded) return;
+      hasEnded = true;
+      atEnd.disconnect();
       onEnd?.();
     },
     { root: container },
@@ -59,7 +66,7 @@ export async function showPdf(container, bytes, { onEnd } = {}) {
     container.replaceChildren();
     task.destroy();
   };
-  return { pageCount: pdf.numPages, close };
+  return { pageCount: pdf.numPages, close, checkShown };
 }
 
 /** @param {Promise<Rendered>} opening */
@@ -71,13 +78,17 @@ async function firstPage(opening) {
 class Sheet {
   /** @type {Promise<void> | undefined} */
   #drawing;
+  /** @type {Error | undefined} */
+  #failure;
 
   /**
    * @param {Rendered} pdf
    * @param {number} number
    * @param {{width: number, height: number}} likelySize
+   * @param {(error: Error) => void} [onFailure]
    */
-  constructor(pdf, number, likelySize) {
+  constructor(pdf, number, likelySize, onFailure) {
+    this.onFailure = onFailure;
     this.pdf = pdf;
     this.number = number;
     this.element = element('div', { class: 'sheet', role: 'group', 'aria-label': `Page ${number} of ${pdf.numPages}` });
@@ -87,8 +98,16 @@ class Sheet {
   draw() {
     this.#drawing ??= this.#render().catch((error) => {
       this.element.replaceChildren(element('p', { class: 'failure' }, `Page ${this.number} cannot be shown: ${error.message}`));
+      this.#failure = new Error(`page ${this.number} cannot be shown, so this document cannot be signed here. Try another browser, or get a fresh copy`, { cause: error });
+      this.onFailure?.(this.#failure);
     });
     return this.#drawing;
+  }
+
+  /** Why the last try at drawing it failed, if it did. */
+  async failure() {
+    await this.#drawing;
+    return this.#failure;
   }
 
   async release() {
@@ -114,6 +133,7 @@ class Sheet {
     const { items } = await page.getTextContent();
     const text = items.map((item) => ('str' in item ? item.str + (item.hasEOL ? '\n' : '') : '')).join('');
     this.element.replaceChildren(canvas, element('p', { class: 'visually-hidden' }, text.trim() || 'This page holds no text, only pictures.'));
+    this.#failure = undefined;
     page.cleanup();
   }
 

@@ -9,7 +9,7 @@ import { demand, parsed } from './finding.js';
 const HASHED = ['cf_country', 'envelope_id', 'event_data_json', 'event_type', 'ip_hash', 'prev_event_hash', 'signer_id', 'user_agent_hash'];
 
 /**
- * Throws `Invalid` unless the chain holds. Returns the finished file's hash, if the signer attested one.
+ * Throws `Invalid` unless the chain holds. Returns the finished file's hash, if this signer attested one.
  * @param {Trail} trail
  * @param {import('./evidence.js').Evidence} evidence From the document, so the service cannot choose the key.
  * @returns {Promise<string | undefined>}
@@ -25,11 +25,15 @@ export async function checkAudit({ events, envelope }, evidence) {
     demand(follows && event.envelope_id === evidence.envelope_id, `event ${index + 1} does not follow the one before it`);
   }
 
+  demand(events.some((event) => JSON.parse(event.event_data_json).payload_hash === evidence.payload_hash), "it does not record this signer's consent");
+
   const { final_payload_json: json, final_signature_base64url: encoded } = envelope;
   if (!json) return undefined;
   const { closing, signature } = parsed('its closing statement', () => ({ closing: { ...JSON.parse(json) }, signature: fromBase64(encoded ?? '') }));
+  // An envelope has one closing statement, however many signed it. Another signer's key is not in this file.
+  if (closing.payload_hash !== evidence.payload_hash) return undefined;
   const isSigners = verifyP256(pointOfJwk(evidence.public_key_jwk), canonicalJson(closing), signature);
-  demand(isSigners && closing.envelope_id === evidence.envelope_id && closing.payload_hash === evidence.payload_hash, "its closing statement is not the signer's");
+  demand(isSigners && closing.envelope_id === evidence.envelope_id, "its closing statement is not the signer's");
   demand(events.some((event) => event.event_hash === closing.audit_chain_head_hash), 'it is not the trail that the signer attested');
   return closing.final_pdf_sha256;
 }

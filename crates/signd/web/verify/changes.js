@@ -20,6 +20,8 @@ const SET_BY_SIGNING = ['V', 'AP', 'AS', 'F', 'Ff', 'DA', 'MK', 'Lock'];
 const IN_TWIN = ['Type', 'Subtype', 'P', 'F', 'Rect', 'AP'];
 /** More of a page than a signature's picture needs. */
 const MAX_OVERLAY_SHARE = 0.25;
+/** For all new pictures on a page together. */
+const MAX_COVERED_SHARE = 0.5;
 
 /**
  * Throws `Changed`, or a `PdfError`, unless `after` shows what `before` does.
@@ -149,13 +151,17 @@ function compareAnnotations(compare, oldPages, newPages, { added, signed, twins 
     compare.same(before.array(old.dict.get('Annots')), annotations.filter((item) => !addedBy.has(numberOf(item)) && !isTwin(item)), what);
 
     const whole = sizeOf(after, inherited(after, page, 'CropBox')) ?? sizeOf(after, inherited(after, page, 'MediaBox'));
+    const pageArea = whole ? whole.width * whole.height : -1;
+    let covered = 0;
     for (const item of annotations.filter((item) => addedBy.has(numberOf(item)) || signedBy.has(numberOf(item)))) {
       const widget = after.dict(item);
       const size = sizeOf(after, widget?.get('Rect'));
       if (!size || after.name(widget?.get('Subtype')) !== 'Widget') throw new Changed(what);
       if (size.width === 0 && size.height === 0) continue;
       const field = signedBy.get(numberOf(item));
-      const isModest = whole && size.width * size.height <= whole.width * whole.height * MAX_OVERLAY_SHARE;
+      const area = size.width * size.height;
+      if (addedBy.has(numberOf(item))) covered += area;
+      const isModest = area <= pageArea * MAX_OVERLAY_SHARE && covered <= pageArea * MAX_COVERED_SHARE;
       if (!field || (addedBy.has(numberOf(item)) && !isModest)) throw new Changed(`a signature field was laid over page ${index + 1}`);
       overlays.push({ page: index + 1, field: field.name });
     }

@@ -1,8 +1,11 @@
 // FreeSign's evidence record: who agreed to sign which document, and how they proved who they are.
 import { decodeCBOR } from '@levischuck/tiny-cbor';
+import { sha256 as runningSha256 } from '@noble/hashes/sha2.js';
 import { canonicalJson, concat, equalBytes, fromBase64, fromUtf8, sha256, sha256Hex, toBase64Url, toHex, utf8 } from '../bytes.js';
 import { Pdf } from '../pdf/document.js';
 import { isCount } from '../pdf/objects.js';
+import { findAll } from '../pdf/parser.js';
+import { pageTree } from '../pdf/structure.js';
 import { pointOfJwk, verifyP256 } from './algorithms.js';
 import { changesBetween } from './changes.js';
 import { causeOf, demand, Invalid, parsed } from './finding.js';
@@ -27,16 +30,21 @@ import { causeOf, demand, Invalid, parsed } from './finding.js';
  * @property {string} [origin]
  * @property {string} [rp_id]
  * @property {string} [seal_variant]
+ * @property {string | null} [signer_email] The sealer's word for the proved address.
  */
 
 const SCHEMAS = ['free-sign.com/evidence/v1', 'free-sign.com/evidence/v2'];
 const REPEATED = ['envelope_id', 'document_sha256', 'signer_name', 'consent_version', 'consent_text_sha256', 'otp_challenge_id', 'otp_verified_at'];
 const [PRESENT, VERIFIED, ATTESTED] = [0x01, 0x04, 0x40];
+const MAX_REVISION_ENDS = 4096;
+
+/** Whether the certificate is the sealer's own, and so says nothing about the signer. @param {Evidence} record */
+export const isPlatformSeal = (record) => record.seal_variant === 'freesign_verified_seal';
 
 /**
- * Throws `Invalid` unless the record is whole, and is about the holder of the certificate.
+ * Throws `Invalid` unless the record is whole and, but for a platform seal's, is about the holder of the certificate.
  * @param {Bytes} json
- * @param {string} holder
+ * @param {import('./certificate.js').Certificate} holder
  */
 export async function checkEvidence(json, holder) {
   const { record, payload, signature, key } = parsed('it', () => {
@@ -48,7 +56,11 @@ export async function checkEvidence(json, holder) {
       const [stated, signed] = [/** @type {Record<string, any>} */ (record), record.canonical_payload].map((side) => side[name]?.trim());
       demand(stated === signed, `its ${name} is not the one that the signer signed`);
     }
-    demand(record.seal_variant === 'freesign_verified_seal' || record.signer_name.trim() === holder.trim(), 'it names another person than the certificate does');
+    const [name, address] = [record.signer_name.trim(), record.signer_email?.toLowerCase()];
+    if (!isPlatformSeal(record)) {
+      demand(name === holder.name.trim(), 'it names another person than the certificate does');
+      demand(address === undefined || address === holder.email?.toLowerCase(), 'it names another mail address than the certificate does');
+    }
     return { record, payload: canonicalJson(record.canonical_payload), signature: fromBase64(record.signature_base64url), key: pointOfJwk(record.public_key_jwk) };
   });
   const hash = await sha256(payload);
@@ -67,14 +79,38 @@ export async function checkEvidence(json, holder) {
  * @param {Pdf} revision
  */
 export async function checkOriginal(record, revision) {
-  const size = record.canonical_payload.document_size;
-  demand(isCount(size) && size < revision.bytes.length, 'it does not say which part of this file the signer agreed to');
-  const original = revision.bytes.subarray(0, size);
-  demand((await sha256Hex(original)) === record.document_sha256, 'it is about another document');
+  const size = await originalSize(record, revision.bytes);
+  demand(size !== undefined, 'it is about another document');
   try {
-    return changesBetween(new Pdf(original), revision, { addedPages: true });
+    const original = new Pdf(revision.bytes.subarray(0, size));
+    const { overlays } = changesBetween(original, revision, { addedPages: true });
+    const pages = pageTree(original).pages.length;
+    return { overlays, pages, addedPages: pageTree(revision).pages.length - pages };
   } catch (error) {
     throw new Invalid(`between the signer's consent and the signature, ${causeOf(error)}`);
+  }
+}
+
+/** Where the signer's document ends: at its signed size, or else at the end of some revision. @param {Evidence} record @param {Bytes} bytes */
+async function originalSize({ canonical_payload: { document_size: size }, document_sha256: wanted }, bytes) {
+  if (isCount(size)) return size < bytes.length && (await sha256Hex(bytes.subarray(0, size))) === wanted ? size : undefined;
+  const hash = runningSha256.create();
+  let [hashed, tried] = [0, 0];
+  for (const end of revisionEnds(bytes)) {
+    if (end >= bytes.length || tried++ >= MAX_REVISION_ENDS) break;
+    hash.update(bytes.subarray(hashed, end));
+    hashed = end;
+    if (toHex(hash.clone().digest()) === wanted) return end;
+  }
+  return undefined;
+}
+
+/** The offsets after each end-of-file mark, and after each blank byte that follows one. @param {Bytes} bytes */
+function* revisionEnds(bytes) {
+  for (const mark of findAll(bytes, '%%EOF')) {
+    let end = mark + '%%EOF'.length;
+    do yield end;
+    while (bytes[end++] <= 0x20);
   }
 }
 

@@ -1,10 +1,11 @@
 // The checks of what FreeSign adds to a signature: evidence, audit trail, OpenTimestamps proofs and an ML-DSA co-signature.
 import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
-import { equalBytes, sha256, sha256Hex } from '../bytes.js';
+import { equalBytes, sha256, sha256Hex, toHex } from '../bytes.js';
+import { posesAsAddress } from '../signer-name.js';
 import { checkAudit } from './audit.js';
 import { octetsOf, partsOf } from './cms.js';
-import { checkEvidence, checkOriginal } from './evidence.js';
-import { demand, parsed } from './finding.js';
+import { checkEvidence, checkOriginal, isPlatformSeal } from './evidence.js';
+import { causeOf, demand, parsed } from './finding.js';
 import { readProof } from './opentimestamps.js';
 
 /** @typedef {import('./signature.js').SignatureReport} SignatureReport */
@@ -34,21 +35,53 @@ export async function checkFreeSign(report, { cms, signedBytes, revision, file, 
     const json = cms.octets(EVIDENCE);
     demand(json || !cms.attribute(EVIDENCE, 'unsignedAttrs'), 'it is in the old, unsigned form, which anyone could have replaced');
     if (!json) return undefined;
-    const record = await checkEvidence(json, cms.certificate.name);
-    const proof = record.webauthn_assertion ? 'a passkey' : 'a code sent by mail';
-    const said = `“${record.signer_name}” consented, and proved their mail address with ${proof}.`;
+    const record = await checkEvidence(json, cms.certificate);
     // The hosted FreeSign rewrites the file before it signs, and its records have no origin.
     const isTieable = service || record.origin || 'document_size' in record.canonical_payload;
-    if (isTieable) await checkOriginal(record, revision);
+    const original = isTieable ? await checkOriginal(record, revision) : undefined;
     evidence = record;
-    report.facts.push(['Envelope', record.envelope_id], ['SHA-256 of the original', record.document_sha256], ['Signed at', String(record.origin ?? 'https://free-sign.com')]);
-    if (!isTieable) return ['warning', `${said} The record cannot be tied to the content of this file.`];
-    return report.trusted ? ['ok', `${said} The document is the one that they agreed to.`] : ['info', `The record is consistent, but only as trustworthy as the certificate. It says: ${said}`];
+    const site = String(record.origin ?? 'https://free-sign.com');
+    report.facts.push(['Envelope', record.envelope_id], ['SHA-256 of the original', record.document_sha256], [service ? 'Signed at' : 'Site that the record claims', site]);
+    return evidenceFinding(record, cms.certificate, original, Boolean(service));
   });
   const record = evidence;
   if (record && service) await report.check('Audit trail', () => auditFinding(report, record, service, file));
   await report.check('OpenTimestamps', () => anchorFinding(cms, signedBytes, async (hash) => record && service?.proof(record.envelope_id, hash)));
   await report.check('Post-quantum co-signature', () => coSignatureFinding(cms));
+}
+
+/**
+ * Anyone with a certificate can write a record that holds, so only the service's own is told as a fact.
+ * Cautions come first, where a long name cannot push them out of sight.
+ * @param {Evidence} record
+ * @param {import('./certificate.js').Certificate} certificate
+ * @param {Awaited<ReturnType<typeof checkOriginal>> | undefined} original
+ * @param {boolean} isServices
+ * @returns {[import('./finding.js').Check['state'], string]}
+ */
+function evidenceFinding(record, certificate, original, isServices) {
+  const address = isPlatformSeal(record) ? record.signer_email : certificate.email;
+  const covered = [...new Set(original?.overlays.map(({ page }) => page))].join(', ');
+  const cautions = [
+    !original && 'The record cannot be tied to the content of this file.',
+    isPlatformSeal(record) && !isServices && 'The certificate is not that of the person whom the record names.',
+    isPlatformSeal(record) && !address && 'This file does not show which address was proved, and anyone can type any name.',
+    address && posesAsAddress(record.signer_name, address) && 'The name looks like a mail address, but is not the one that was proved.',
+    covered && `The signature's picture was drawn after consent, and may cover what was on page ${covered}.`,
+  ].filter(Boolean);
+
+  const proof = record.webauthn_assertion ? 'a passkey' : 'a code sent by mail';
+  const act = `proved ${address ? `the address ${address}` : 'a mail address'} with ${proof}, typed the name “${record.signer_name}”, and consented.`;
+  const said = isServices ? `Someone ${act}` : `This service does not vouch for the record. “${certificate.name}” states that someone ${act}`;
+  const state = isServices ? 'ok' : 'info';
+  return [cautions.length ? 'warning' : state, [...cautions, said, ...(original ? [extentOf(original)] : [])].join(' ')];
+}
+
+/** @param {{pages: number, addedPages: number}} original */
+function extentOf({ pages, addedPages }) {
+  const agreed = `The consent is for ${pages === 1 ? 'page 1' : `pages 1 to ${pages}`}`;
+  if (addedPages === 0) return `${agreed}, and no page was added.`;
+  return `${agreed}, and not for the ${addedPages === 1 ? 'page that was' : `${addedPages} pages that were`} added after it.`;
 }
 
 /**
@@ -64,7 +97,7 @@ async function auditFinding(report, evidence, service, file) {
   const finished = await checkAudit(trail, evidence);
   for (const event of trail.events) report.facts.push([`Event ${event.seq}`, `${event.event_type}, ${event.created_at}`]);
   const recomputed = `All ${trail.events.length} events were recomputed here`;
-  if (!finished) return ['info', `${recomputed}. The signer did not close the trail, so only the service vouches for it.`];
+  if (!finished) return ['info', `${recomputed}. This signer did not close the trail, so only the service vouches for it.`];
   const isThisFile = finished === (await sha256Hex(file));
   return ['ok', `${recomputed}, and lead to the statement with which the signer closed it.${isThisFile ? ' That statement names exactly this file.' : ''}`];
 }
@@ -76,17 +109,35 @@ async function auditFinding(report, evidence, service, file) {
  * @returns {import('./signature.js').Finding}
  */
 async function anchorFinding(cms, signedBytes, newestProof) {
+  /** @type {ReturnType<typeof readProof>[]} */
   const proofs = [];
+  /** @type {string[]} */
+  const faults = [];
+  /** A proof is not signed and only adds to a signature, so a bad one takes nothing away. */
+  const read = async (/** @type {string} */ source, /** @type {Bytes} */ hash, /** @type {() => Promise<Uint8Array | undefined>} */ obtain) => {
+    try {
+      const proof = await obtain();
+      if (proof) proofs.push(readProof(proof, hash));
+    } catch (error) {
+      faults.push(`A proof ${source} shows nothing: ${causeOf(error)}.`);
+    }
+  };
   for (const [oid, bytes] of /** @type {const} */ ([[RANGE_PROOF, signedBytes], [ATTRIBUTES_PROOF, cms.signedAttributes]])) {
-    const embedded = cms.octets(oid, 'unsignedAttrs');
-    if (!bytes || !(embedded || cms.attribute(EVIDENCE))) continue;
-    const [hash, newest] = [await sha256(bytes), await newestProof(await sha256Hex(bytes))];
-    proofs.push(...[embedded, newest].flatMap((proof) => (proof ? readProof(proof, hash) : [])));
+    if (!bytes) continue;
+    const hash = await sha256(bytes);
+    await read('in the file', hash, async () => cms.octets(oid, 'unsignedAttrs'));
+    await read('from the service', hash, () => newestProof(toHex(hash)));
   }
-  if (proofs.length === 0) return undefined;
+  const attested = proofs.length ? [attestationOf(proofs)] : [];
+  if (faults.length) return ['warning', [...new Set(faults), 'The signature does not depend on it.', ...attested].join(' ')];
+  return proofs.length ? ['info', attested[0]] : undefined;
+}
+
+/** @param {ReturnType<typeof readProof>[]} proofs */
+function attestationOf(proofs) {
   const [block] = proofs.flatMap(({ blocks }) => blocks).sort((a, b) => a.height - b.height);
-  if (block) return ['info', `The proof fits this signature and names Bitcoin block ${block.height}. This page cannot see the blockchain: the proof is true if that block's Merkle root is ${block.merkleRoot}.`];
-  return ['info', `The proof fits this signature, and waits for a Bitcoin block at ${[...new Set(proofs.flatMap(({ calendars }) => calendars))].join(', ') || 'an unknown notary'}.`];
+  if (block) return `A proof fits this signature and names Bitcoin block ${block.height}. This page cannot see the blockchain: the proof is true if that block's Merkle root is ${block.merkleRoot}.`;
+  return `A proof fits this signature, and waits for a Bitcoin block at ${[...new Set(proofs.flatMap(({ calendars }) => calendars))].join(', ') || 'an unknown notary'}.`;
 }
 
 /** @param {Cms} cms @returns {import('./signature.js').Finding} */

@@ -17,7 +17,8 @@ export async function connectService(origin) {
       return undefined;
     }
   };
-  const json = async (/** @type {string} */ path) => JSON.parse(new TextDecoder().decode(await get(path)) || 'null');
+  // A proxy's own page in place of the answer says nothing against the document.
+  const json = (/** @type {string} */ path) => get(path).then((body) => JSON.parse(new TextDecoder().decode(body))).catch(() => undefined);
 
   const pem = await get('/.well-known/free-sign-signing-ca.pem');
   if (!pem) return undefined;
