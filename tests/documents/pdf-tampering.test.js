@@ -73,8 +73,9 @@ for (const [what, forge, why] of [
   ["a field's appearance", () => update({ ...changed(6, '/V', '/AP<</N 90 0 R>>/V'), 90: OVERLAY }), /"amount" was changed/],
   ['a moved field', () => update(changed(6, '[72 600', '[0 0')), /structure|annotations/],
   ['an added text field', () => update(widget('/FT/Tx/T(new)/Rect[0 0 99 99]')), /field "new" was added/],
-  ['an empty signature field as an overlay', () => update(widget('/FT/Sig/T(new)/Rect[0 0 99 99]')), /nobody has signed/],
-  ['a signature field over the whole page', () => update(widget('/FT/Sig/T(new)/Rect[0 0 595 842]')), /laid over most of page 1/],
+  ['an empty signature field as an overlay', () => update(widget('/FT/Sig/T(new)/Rect[0 0 99 99]')), /"new" draws on the page/],
+  ['a blank, visible signature field', () => update({ ...widget('/FT/Sig/T(new)/Rect[0 0 99 99]'), 91: stream('') }), /nobody has signed/],
+  ['a signature field over the whole page', () => update({ ...widget('/FT/Sig/T(new)/Rect[0 0 595 842]'), 91: stream('') }), /laid over most of page 1/],
   ['a signature field with an action', () => update(widget('/FT/Sig/T(new)/Rect[0 0 0 0]/AA<<>>')), /field "new" was added/],
   ['the signature used again in an overlay', () => update(widget(`/FT/Sig/T(new)/Rect[0 0 99 99]/V ${signature} 0 R`)), /not the one that was signed/],
   ["a replaced signature's appearance", () => update({ ...changed(field, /\/N \d+/, '/N 90'), 90: OVERLAY }), /content of/],
@@ -127,4 +128,26 @@ test('a signature over content of its own does not vouch for the PDF', async () 
   await runOk('openssl', ['cms', '-sign', '-in', desk.write('.txt', 'other'), '-outform', 'DER', '-out', other, ...signer]);
   const forged = replaced(pdf, /(?<=\/Contents <)\w+/, (digits) => fs.readFileSync(other, 'hex').padEnd(digits.length, '0'));
   await desk.assertNotVerified(desk.write('.pdf', forged), /not one detached signature/);
+});
+
+test("a later signer's empty field may be blank, but may not paint", async () => {
+  const countersigned = (entries, appearance) => desk.sign(desk.write('.pdf', update({ ...widget(`/FT/Sig/T(x)/Rect[70 690 270 730]${entries}`), 91: appearance })));
+  await desk.assertVerified(await countersigned('', stream('% blank')));
+  await desk.assertNotVerified(await countersigned('', OVERLAY), /"x" draws on the page/);
+  await desk.assertNotVerified(await countersigned('/MK<</BG[1]>>', stream('')), /"x" draws on the page/);
+});
+
+test('a later signer may not define the font of a signed value', async () => {
+  const signed = fs.readFileSync(await desk.sign(desk.write('.pdf', makePdf({ ...FORM, 1: FORM[1].replace('(/F1', '(/Helv') }))));
+  const forged = appendTo(signed, { 1: objectOf(signed, 1).replace('/F1 5', '/Helv 5 0 R/F1 5') });
+  await desk.assertNotVerified(await desk.sign(desk.write('.pdf', forged)), /content of/);
+});
+
+test('what a later signer draws is located, and qualifies the verdict', async () => {
+  const visible = await desk.sign(file, ['--label', 'Pay 900']);
+  const { caveat, signatures } = await desk.assertVerified(visible);
+  assert.match(caveat, /may have covered/);
+  assert.match(signatures[0].caveats[0], /is drawn over page 1, from \(\d+, \d+\) to/);
+  assert.match((await desk.home.runOk(['verify', visible, '--trust', desk.root])).stdout, /\nVerified: .*, but a later signer/);
+  assert.equal((await desk.assertVerified(await desk.sign(file))).caveat, null);
 });

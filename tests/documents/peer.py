@@ -55,6 +55,7 @@ def stamper(tsa):
         load_cert_from_pemder(tsa["cert"]),
         load_private_key_from_pemder(tsa["key"], None),
         fixed_dt=tsa.get("time") and datetime.fromisoformat(tsa["time"]),
+        override_md=tsa.get("hash"),
     )
 
 

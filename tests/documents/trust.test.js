@@ -130,6 +130,28 @@ test('only a trusted timestamp from its lifetime keeps an expired certificate go
   }
 });
 
+test("an expired authority's timestamp counts only if a later one renewed it in time", async () => {
+  const issuer = await dated({ subject: '/CN=Lasting Root', extensions: [CA], issuer: null }, '2000-01-01', '2099-01-01');
+  const authority = (end) => dated({ type: 'rsa', subject: `/CN=Stamps until ${end}`, extensions: TIMESTAMPING, issuer }, '2000-01-01', end);
+  const [expired, lasting, key] = [await authority('2005-01-01'), await authority('2099-01-01'), await dated({ issuer }, '2001-01-01', '2002-01-01')];
+  const on = (tsa, day) => ({ ...tsa, time: `${day}T00:00:00+00:00` });
+  const path = await peer.call('sign', { path: desk.write('.pdf', makePdf()), out: desk.fresh('.pdf'), key, chain: [], tsa: on(expired, '2001-06-01') });
+  const renewed = (day) => peer.call('timestamp', { path, out: desk.fresh('.pdf'), tsa: on(lasting, day) });
+  const trust = { trust: [issuer.cert] };
+
+  assert.match((await desk.assertNotVerified(path, /expired/, trust)).signatures[0].notes[0], /authority is past its dates/);
+  await desk.assertVerified(await renewed('2004-01-01'), trust);
+  await desk.assertNotVerified(await renewed('2006-01-01'), /expired/, trust);
+});
+
+test('a timestamp that cannot be checked is ignored, with a note', async () => {
+  const tsa = await desk.ca.issue({ type: 'rsa', subject: '/CN=Stamps', extensions: TIMESTAMPING, issuer: desk.ca.root });
+  const options = { path: desk.write('.pdf', makePdf()), out: desk.fresh('.pdf'), key: desk.key, chain: [desk.ca.intermediate.cert] };
+  const [{ timestamp, notes }] = (await desk.assertVerified(await peer.call('sign', { ...options, tsa: { ...tsa, hash: 'sha1' } }))).signatures;
+  assert.equal(timestamp, null);
+  assert.match(notes[0], /timestamp was ignored: .*SHA-1/);
+});
+
 test("a signer's name cannot steer the terminal", async () => {
   const file = await signedBy(await desk.ca.issue({ subject: '/CN=a\x1b[2J\nVerified: \u202eb', issuer: null }), []);
   const { stdout } = await desk.home.run(['verify', file]);

@@ -80,7 +80,7 @@ test('--xpath names the parent, or an empty placeholder to replace', async () =>
 });
 
 test('--id-attribute signs the nearest element that has it, and verify names that element', async () => {
-  const { out, covers } = await signJudged(order, ['--xpath', '//Sum', '--id-attribute', 'Id'], { xmlsec: BY_ID });
+  const { out, covers } = await signJudged(desk.edited(order, '</Body>', '<End/>$&'), ['--xpath', '//End', '--id-attribute', 'Id'], { xmlsec: BY_ID });
   assert.deepEqual(covers, { whole_document: false, elements: ['/Order/Body'] });
   assert.match((await desk.home.runOk(['verify', out, '--trust', desk.root])).stdout, /only \/Order\/Body[^]*the rest is not signed/);
   await desk.assertRefused(order, /has the attribute Id/, ['--id-attribute', 'Id']);
@@ -137,6 +137,20 @@ test("signxml's XAdES signature verifies, with its signing time", async () => {
   await desk.assertNotVerified(desk.edited(file, /SigningTime>2/, 'SigningTime>1'), /SignedProperties was changed/);
   const decoy = desk.edited(file, '<xades:SignedProperties', '<xades:SignedProperties/>$&');
   await desk.assertNotVerified(decoy, /inside a signature, but is not signed/);
+});
+
+test('another certificate for the same key cannot replace the one that XAdES names', async () => {
+  const digest = `<ds:DigestMethod Algorithm="http://www.w3.org/2001/04/xmlenc#sha256"/><ds:DigestValue>${Buffer.from(desk.key.sha256, 'hex').toString('base64')}</ds:DigestValue>`;
+  const properties = `<SignedProperties xmlns="http://uri.etsi.org/01903/v1.3.2#" Id="p"><SigningCertificateV2><Cert><CertDigest>${digest}</CertDigest></Cert></SigningCertificateV2></SignedProperties>`;
+  const template = read(await byXmlsec())
+    .replace('</ds:SignedInfo>', `<ds:Reference URI="#p">${digest}</ds:Reference>$&`)
+    .replace('</ds:Signature>', `<ds:Object>${properties}</ds:Object>$&`);
+  const [file, twin] = [desk.fresh('.xml'), desk.fresh('.der')];
+  await runOk('xmlsec1', ['--sign', '--privkey-pem', desk.key.key, '--id-attr:Id', 'SignedProperties', '--output', file, desk.write('.xml', template)]);
+  await desk.assertVerified(file);
+  await runOk('openssl', ['req', '-x509', '-key', desk.key.key, '-subj', '/CN=Twin', '-outform', 'DER', '-out', twin]);
+  const swapped = desk.edited(file, /<ds:X509Data>.*<\/ds:X509Data>/s, `<ds:X509Data><ds:X509Certificate>${fs.readFileSync(twin, 'base64')}</ds:X509Certificate></ds:X509Data>`);
+  await desk.assertNotVerified(swapped, /not the one that the signer named/, { trust: [twin] });
 });
 
 test('a key in the document proves nothing, unless a trusted certificate has it', async () => {
@@ -198,4 +212,51 @@ test("a signature over the root is not over the whole document once a stylesheet
 test('a comment that splits a signed text is pointed out', async () => {
   const { signatures } = await desk.assertVerified(desk.edited(await desk.sign(order), '>100<', '>1<!---->00<'));
   assert.match(signatures[0].notes[0], /splits a signed text/);
+});
+
+test('a signature moved into a value, or given text, is not verified', async () => {
+  const whole = await desk.sign(order);
+  const [signature] = read(whole).match(SIGNATURE);
+  const bare = desk.edited(whole, SIGNATURE, '');
+  const rootText = await desk.sign(desk.write('.xml', '<Sum>100</Sum>'));
+  const filtered = await byXmlsec({ transforms: transform('http://www.w3.org/TR/1999/REC-xpath-19991116', '<ds:XPath>not(ancestor-or-self::ds:Signature)</ds:XPath>') });
+  await desk.assertVerified(rootText);
+  for (const [file, from, to, why] of [
+    [bare, '>100', `>1${signature}00`, /sits in the signed text of \/Order\/Body\/Sum/],
+    [bare, '>100', `>100${signature}`, /sits in the signed text/],
+    [rootText, /00(<ds:Signature .*)<\/Sum>/s, (_, moved) => `${moved}00</Sum>`, /sits in the signed text/],
+    [filtered, '>100<', `>1<ds:Signature xmlns:ds="${DSIG}"/>00<`, /sits in the signed text/],
+    [whole, '<ds:SignedInfo>', '999$&', /text in .*Signature is inside a signature/],
+    [whole, '<ds:X509Data>', '$&<![CDATA[999]]>', /text in .*X509Data is inside a signature/],
+    [whole, '</ds:Signature>', '<ds:Object>999<ds:KeyName/></ds:Object>$&', /text in .*Object is inside a signature/],
+    [whole, '<ds:SignedInfo>', '<ds:KeyName>999</ds:KeyName>$&', /not the first element/],
+  ]) {
+    await desk.assertNotVerified(desk.edited(file, from, to), why);
+  }
+  await desk.assertRefused(order, /would change how its text reads/, ['--xpath', '//Sum']);
+});
+
+test('a wrapped enveloping signature is not verified', async () => {
+  const template = read(await byXmlsec({ uri: '#b', transforms: transform(EXCLUSIVE) })).match(SIGNATURE)[0]
+    .replace('"#b"', '"#o"').replace('</ds:Signature>', '<ds:Object Id="o"><Order>100</Order></ds:Object>$&');
+  const file = desk.fresh('.xml');
+  await runOk('xmlsec1', ['--sign', '--privkey-pem', desk.key.key, '--output', file, desk.write('.xml', template)]);
+  await desk.assertVerified(file);
+  for (const twin of ['<Order>900</Order>', `<Order xmlns="${DSIG}">900</Order>`]) {
+    await desk.assertNotVerified(desk.edited(file, SIGNATURE, `<M>${twin}$&</M>`), /\/M\/Order is not signed/);
+  }
+});
+
+test('signing one of several like elements warns until the last is signed', async () => {
+  const signItem = (file, position) => desk.trySign(file, ['--xpath', `/B/I[${position}]`, '--id-attribute', 'Id']);
+  const first = await signItem(desk.write('.xml', '<B><I Id="a"/><I Id="b"/></B>'), 1);
+  assert.match(first.stderr, /warning: .*\/B\/I\[2\] has the signed element's name/);
+  const second = await signItem(first.out, 2);
+  assert.equal(second.stderr, '');
+  await desk.assertVerified(second.out);
+});
+
+test("the base64 transform covers only an element's text", async () => {
+  const file = await byXmlsec({ uri: '#b', transforms: transform(`${DSIG}base64`), document: '<a><Body Id="b">1000</Body>HERE</a>' });
+  assert.deepEqual((await desk.assertVerified(file)).signatures[0].covers.elements, ['/a/Body/text()']);
 });

@@ -22,6 +22,20 @@ impl Report {
         Self { format, signatures, problems }
     }
 
+    /// What a reader of a verified document must still be told.
+    pub fn caveat(&self) -> Option<&'static str> {
+        let signatures = || self.signatures.iter();
+        if !self.verified() {
+            None
+        } else if signatures().all(|signature| matches!(signature.coverage, Coverage::Elements(_))) {
+            Some("only the elements named above; the rest is not signed")
+        } else if signatures().any(|it| it.kind == SignatureKind::Signature && !it.caveats.is_empty()) {
+            Some("a later signer changed what the pages show, and may have covered what was signed before")
+        } else {
+            None
+        }
+    }
+
     /// Somebody signed, and nothing is wrong with any signature or with the document.
     pub fn verified(&self) -> bool {
         self.problems.is_empty() && !self.signatures.is_empty() && self.signatures.iter().all(|s| s.accepted())
@@ -46,6 +60,8 @@ pub struct SignatureReport {
     /// Each of these keeps the document from being verified.
     pub problems: Vec<String>,
     pub notes: Vec<String>,
+    /// Accepted later changes for which the pages may not look as they did to this signer.
+    pub caveats: Vec<String>,
     /// Empty unless the signature is CMS.
     pub attributes: Attributes,
 }
@@ -74,6 +90,7 @@ impl SignatureReport {
             coverage: Coverage::Unknown,
             problems: Vec::new(),
             notes: Vec::new(),
+            caveats: Vec::new(),
             attributes: Attributes::default(),
         }
     }
@@ -103,6 +120,8 @@ pub struct TimestampReport {
     pub time: Timestamp,
     pub authority: Certificate,
     pub trusted: bool,
+    /// The authority's chain, if it was valid at `time` but has expired since.
+    pub(crate) lapsed_chain: Option<Vec<Certificate>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use crate::asn1::{self, Reader, Value};
 use crate::cms::{SignedData, oids};
 use crate::trust::Purpose;
-use crate::{Certificate, Error, Hash, Result, Source, TimestampReport, Trust, scheme};
+use crate::{Certificate, Error, Hash, Result, SignatureKind, SignatureReport, Source, TimestampReport, Trust, scheme};
 
 type Transport = dyn Fn(&[u8]) -> Result<Vec<u8>, String> + Send + Sync;
 
@@ -71,7 +71,8 @@ impl<'a> TimestampRequest<'a> {
     /// The token in `reply`, if it answers this request.
     pub fn accept(&self, reply: &[u8]) -> Result<Vec<u8>> {
         let bytes = granted(reply).map_err(Error::Timestamp)?;
-        let token = Token::check(bytes, |hash| Ok(hash.digest(self.data))).map_err(Error::Timestamp)?;
+        let token =
+            Token::check(bytes, |hash| Ok(hash.digest(self.data))).map_err(|flaw| Error::Timestamp(flaw.into()))?;
         if token.nonce != self.nonce {
             return Err(Error::Timestamp("the authority's reply is for another request".into()));
         }
@@ -99,8 +100,32 @@ pub(crate) struct Token {
     certificates: Vec<Certificate>,
 }
 
+pub(crate) enum Flaw {
+    /// It may be sound, but cannot be checked here.
+    Unsupported(String),
+    Broken(String),
+}
+
+impl From<&str> for Flaw {
+    fn from(why: &str) -> Self {
+        Self::Broken(why.into())
+    }
+}
+
+impl From<String> for Flaw {
+    fn from(why: String) -> Self {
+        Self::Broken(why)
+    }
+}
+
+impl From<Flaw> for String {
+    fn from((Flaw::Unsupported(why) | Flaw::Broken(why)): Flaw) -> Self {
+        why
+    }
+}
+
 impl Token {
-    pub fn check(bytes: &[u8], digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>) -> Result<Self, String> {
+    pub fn check(bytes: &[u8], digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>) -> Result<Self, Flaw> {
         let malformed = "the timestamp is malformed";
         let source = Source::from_bytes(bytes);
         let signed = SignedData::parse(&source).map_err(|_| malformed)?;
@@ -109,7 +134,10 @@ impl Token {
             return Err(malformed.into());
         };
         let content: Vec<u8> = ranges.iter().flat_map(|r| &bytes[r.start as usize..r.end as usize]).copied().collect();
-        let authority = signer.certificate(&signed.certificates).ok_or("the timestamp lacks its certificate")?;
+        let unsupported = |why: String| Flaw::Unsupported(format!("in the timestamp, {why}"));
+        let authority = signer.certificate(&signed.certificates);
+        let authority = authority.ok_or_else(|| Flaw::Unsupported("the timestamp lacks its certificate".into()))?;
+        signer.scheme().map_err(unsupported)?;
         if !signer.has_signed_attributes() {
             return Err(malformed.into());
         }
@@ -117,7 +145,7 @@ impl Token {
             .check(&authority, oids::TST_INFO, |hash| Ok(hash.digest(&content)))
             .map_err(|why| format!("the timestamp is not intact: {why}"))?;
         let info = Info::parse(&content).ok_or(malformed)?;
-        let hash = scheme::digest_algorithm(info.algorithm).map_err(|why| format!("in the timestamp, {why}"))?;
+        let hash = scheme::digest_algorithm(info.algorithm).and_then(scheme::strong).map_err(unsupported)?;
         if info.imprint != digest(hash)? {
             return Err("the timestamp was made for other data".into());
         }
@@ -131,9 +159,28 @@ impl Token {
         } else {
             trust.chain(&self.authority, &self.certificates, Purpose::Timestamps, self.time)
         };
-        let chain = chain.map_err(|why| format!("the timestamp proves nothing: {why}"));
-        (TimestampReport { time: self.time, authority: self.authority, trusted: chain.is_ok() }, chain)
+        // Whoever gets hold of an expired key can state any time within its dates.
+        let (chain, lapsed_chain) = match chain {
+            Ok(chain) if !lasts_until(&chain, trust.now()) => (Err(LAPSED.into()), Some(chain)),
+            chain => (chain.map_err(|why| format!("the timestamp proves nothing: {why}")), None),
+        };
+        (TimestampReport { time: self.time, authority: self.authority, trusted: chain.is_ok(), lapsed_chain }, chain)
     }
+}
+
+/// Trusts the report's timestamp after all, if a trusted `later` one covered it before its authority expired.
+pub(crate) fn renew(report: &mut SignatureReport, later: &TimestampReport) {
+    let Some(stamp) = &mut report.timestamp else { return };
+    let Some(chain) = stamp.lapsed_chain.take_if(|chain| lasts_until(chain, later.time)) else { return };
+    stamp.trusted = true;
+    report.notes.retain(|note| note != LAPSED);
+    if report.kind == SignatureKind::DocumentTimestamp {
+        report.chain = Some(chain);
+    }
+}
+
+fn lasts_until(chain: &[Certificate], time: Timestamp) -> bool {
+    chain.iter().all(|certificate| time <= certificate.not_after())
 }
 
 struct Info<'a> {
@@ -156,4 +203,5 @@ impl<'a> Info<'a> {
     }
 }
 
+const LAPSED: &str = "the timestamp proves nothing: its authority is past its dates, and no later timestamp renews it";
 const CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(15);

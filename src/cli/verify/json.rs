@@ -15,6 +15,7 @@ pub fn report(outcome: &Result<Report, Error>) -> Value {
     };
     json!({
         "verified": report.is_some_and(Report::verified),
+        "caveat": report.and_then(Report::caveat),
         "format": report.map(format),
         "problems": outcome.as_ref().map_or_else(|error| vec![error.to_string()], |report| report.problems.clone()),
         "signatures": report.iter().flat_map(|report| &report.signatures).map(signature).collect::<Value>(),
@@ -43,6 +44,7 @@ fn signature(signature: &SignatureReport) -> Value {
         },
         "evidence": embedded::record(signature).map(|record| evidence(signature, &record)),
         "problems": signature.problems,
+        "caveats": signature.caveats,
         "notes": signature.notes,
     })
 }

@@ -73,6 +73,7 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
         rows.push(("Service", format!("said to be {}", record.origin())));
         rows.push(("Envelope", record.envelope_id));
     }
+    rows.extend(signature.caveats.iter().map(|caveat| ("Caveat", caveat.clone())));
     rows.extend(signature.notes.iter().map(|note| ("Note", note.clone())));
     rows.extend(signature.problems.iter().map(|problem| ("Problem", problem.clone())));
     rows
@@ -81,8 +82,7 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
 fn verdict(file: &str, report: &Report) -> String {
     let signatures = || report.signatures.iter();
     if report.verified() {
-        let is_partial = signatures().all(|signature| matches!(signature.coverage, Coverage::Elements(_)));
-        let caveat = if is_partial { ", but only the elements named above; the rest is not signed" } else { "" };
+        let caveat = report.caveat().map_or(String::new(), |caveat| format!(", but {caveat}"));
         return format!("Verified: {file}{caveat}");
     }
     let first = report.problems.iter().chain(signatures().flat_map(|signature| &signature.problems)).take(1);

@@ -79,6 +79,11 @@ impl<'a> SignerInfo<'a> {
         }
     }
 
+    pub fn scheme(&self) -> Result<Scheme, String> {
+        let hash = scheme::strong(scheme::digest_algorithm(self.digest_algorithm)?)?;
+        Scheme::from_identifier(self.signature_algorithm, Some(hash))
+    }
+
     /// RFC 5652 §5.4 and §5.6. `digest` hashes the content.
     pub fn check(
         &self,
@@ -86,8 +91,8 @@ impl<'a> SignerInfo<'a> {
         content_type: ObjectIdentifier,
         digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
     ) -> Result<(), String> {
-        let hash = scheme::digest_algorithm(self.digest_algorithm)?;
-        let scheme = Scheme::from_identifier(self.signature_algorithm, Some(hash))?;
+        let scheme = self.scheme()?;
+        let hash = scheme.hash();
         let Some(signed) = self.signed else {
             if content_type != oids::DATA {
                 return Err("the content's type is not signed".into());

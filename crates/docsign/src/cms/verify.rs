@@ -5,7 +5,7 @@ use memchr::memmem;
 
 use super::signer_info::SignerInfo;
 use super::{SignedData, has_header, oids};
-use crate::timestamp::Token;
+use crate::timestamp::{Flaw, Token};
 use crate::{Coverage, Error, Format, Hash, Report, Result, SignatureKind, SignatureReport, Source, Trust, asn1};
 
 /// Verifies SignedData in DER, BER or PEM. A detached signature needs its `content`.
@@ -75,7 +75,14 @@ fn examine_timestamps(signer: &SignerInfo, trust: &Trust, report: &mut Signature
     }
     let mut stamps = Vec::new();
     for token in tokens {
-        let (stamp, chain) = Token::check(token.raw, |hash| Ok(hash.digest(signer.signature)))?.judge(trust);
+        let (stamp, chain) = match Token::check(token.raw, |hash| Ok(hash.digest(signer.signature))) {
+            Ok(token) => token.judge(trust),
+            Err(Flaw::Broken(why)) => return Err(why),
+            Err(Flaw::Unsupported(why)) => {
+                report.notes.push(format!("a timestamp was ignored: {why}"));
+                continue;
+            }
+        };
         report.notes.extend(chain.err());
         stamps.push(stamp);
     }

@@ -8,7 +8,7 @@ use super::revisions::{self, Change};
 use super::syntax::{Dict, Document, Object, is_space};
 use super::too_large;
 use crate::cms::{self, SignedData, oids};
-use crate::timestamp::Token;
+use crate::timestamp::{self, Token};
 use crate::{Certificate, Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
 
 pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
@@ -33,6 +33,9 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
             signature.report.problems.push(problem);
         }
         let Signature { report, certificates, .. } = signature;
+        if let Some(later) = &stamp {
+            timestamp::renew(report, later);
+        }
         if report.kind == SignatureKind::DocumentTimestamp {
             stamp = report.timestamp.clone().filter(|stamp| stamp.trusted && report.accepted()).or(stamp);
             continue;
@@ -130,7 +133,10 @@ impl Signature {
         later.revision = revision;
         later.is_signed |= self.report.kind == SignatureKind::Signature;
 
-        let described: BTreeSet<String> = later.changes.iter().map(|(change, _)| change.to_string()).collect();
+        let changes: BTreeSet<&Change> = later.changes.iter().map(|(change, _)| change).collect();
+        self.report.caveats = changes.iter().filter(|change| change.is_seen()).map(ToString::to_string).collect();
+        let listed = changes.iter().filter(|change| !matches!(change, Change::Overlay { .. }));
+        let described: BTreeSet<String> = listed.map(ToString::to_string).collect();
         self.report.coverage = Coverage::Revision { len: end, later_changes: described.into_iter().collect() };
         let objection = || later.changes.iter().find_map(|(change, signed)| change.objection(&restrictions, *signed));
         later.fault.clone().or_else(objection).map_or(Ok(()), Err)

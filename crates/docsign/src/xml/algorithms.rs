@@ -25,6 +25,11 @@ pub fn digest(method: Node) -> Result<Hash, String> {
     scheme::strong(look_up(&DIGESTS, method)?)
 }
 
+/// A hash that only names a certificate, for which SHA-1 will do.
+pub fn thumbprint(method: Node) -> Result<Hash, String> {
+    look_up(&DIGESTS, method)
+}
+
 /// There is no HMAC here: its key would be the certificate, which everyone has.
 pub fn signature(method: Node) -> Result<Scheme, String> {
     let scheme = look_up(&SIGNATURES, method)?;

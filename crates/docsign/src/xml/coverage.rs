@@ -28,13 +28,18 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
     let uncovered = |node: &Node| node.kind() == Kind::Element && !covered[node.index];
     let mut problems = Vec::new();
 
-    let signed: HashMap<&str, Node> = selections
-        .iter()
-        .map(|selection| if selection.top.index == 0 { tree.root() } else { selection.top })
-        .filter(|top| !is_signature_vocabulary(*top))
-        .map(|top| (top.local_name(), top))
-        .collect();
-    let mut content = tree.document().subtree().filter(uncovered).filter(|node| !is_signature_vocabulary(*node));
+    let mut in_signature = vec![false; covered.len()];
+    for signature in signatures() {
+        in_signature[signature.index..signature.end()].fill(true);
+    }
+    let is_machinery = |node: &Node| in_signature[node.index] && is_signature_vocabulary(*node);
+
+    let tops = || selections.iter().map(|selection| top_element(tree, selection.top));
+    // An enveloping signature holds the document in an Object.
+    let enveloped = tops().filter(|top| top.is(DSIG, "Object")).flat_map(|object| object.elements().chain([object]));
+    let signed: HashMap<&str, Node> =
+        tops().filter(|top| !is_machinery(top)).chain(enveloped).map(|top| (top.local_name(), top)).collect();
+    let mut content = tree.document().subtree().filter(uncovered).filter(|node| !is_machinery(node));
     if let Some((twin, signed)) = content.find_map(|node| Some((node, signed.get(node.local_name())?))) {
         problems.push(format!("{} is not signed, and could be taken for the signed {}", twin.path(), signed.path()));
     }
@@ -46,10 +51,47 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
         problems.push(format!("{} is inside a signature, but is not signed", stowaway.path()));
     }
 
+    let has_text = |element: &Node| element.children().any(is_words);
+    let mut holders = signatures().flat_map(Node::subtree).filter(uncovered).filter(has_text);
+    if let Some(holder) = holders.find(|holder| !holds_value(*holder)) {
+        problems.push(format!("text in {} is inside a signature, but is not signed", holder.path()));
+    }
+
+    // The enveloped transform leaves a signature out wherever it is, so anyone can move it.
+    let top_indices: HashSet<usize> = tops().map(|top| top.index).collect();
+    let mut parents = HashSet::new();
+    for signature in signatures().filter(|signature| !covered[signature.index] && covered[signature.parent().index]) {
+        let parent = signature.parent();
+        if parents.insert(parent.index) && disturbs_text(parent, signature.index, top_indices.contains(&parent.index)) {
+            problems
+                .push(format!("a signature sits in the signed text of {}, and changes how it reads", parent.path()));
+            break;
+        }
+    }
+
     if !covered[tree.root().index] {
         problems.extend(ids.duplicate().map(reference::duplicate));
     }
     problems
+}
+
+/// Whether a signature at this index in `parent` would split or extend a value. Only in the signed element itself,
+/// where a signer may have no other place, can it follow text.
+pub fn disturbs_text(parent: Node, index: usize, is_top: bool) -> bool {
+    parent.children().any(|child| is_words(child) && (!is_top || child.index >= index))
+}
+
+pub fn top_element<'t>(tree: &'t Tree, top: Node<'t>) -> Node<'t> {
+    if top.index == 0 { tree.root() } else { top }
+}
+
+fn is_words(node: Node) -> bool {
+    matches!(node.kind(), Kind::Text | Kind::Cdata) && !node.value().trim().is_empty()
+}
+
+fn holds_value(element: Node) -> bool {
+    const CONTAINERS: [&str; 6] = ["Signature", "KeyInfo", "KeyValue", "X509Data", "Object", "QualifyingProperties"];
+    !CONTAINERS.contains(&element.local_name()) && element.elements().next().is_none()
 }
 
 /// Many programs find elements by local name alone, so the right namespace is not enough.

@@ -6,8 +6,8 @@ use base64::engine::general_purpose::STANDARD;
 use super::algorithms::{self, DSIG, ENVELOPED, EXCLUSIVE};
 use super::c14n::{self, Budget, Canonical, Selection, Style};
 use super::reference::{Ids, Reference, children};
-use super::tree::{Node, Tree, split};
-use super::{XPath, encoding, verify};
+use super::tree::{Kind, Node, Tree, split};
+use super::{XPath, coverage, encoding, verify};
 use crate::scheme::Scheme;
 use crate::{Error, KeyAlgorithm, Result, SignerError, SigningKey, Source};
 
@@ -39,19 +39,41 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
         Some(name) => identified(parent, name, &ids, &budget)?,
     };
     let placeholder = is_placeholder.then_some(chosen);
+    let signed = coverage::top_element(&tree, top);
+    if coverage::disturbs_text(
+        parent,
+        placeholder.map_or(parent.end(), |node| node.index),
+        parent.index == signed.index,
+    ) {
+        let cause = format!("a signature in {} would change how its text reads", parent.path());
+        return Err(Error::refused(cause, "choose an element that holds only other elements"));
+    }
     let selection = Selection { without: placeholder, ..Selection::all_of(top) };
     let digest = Canonical::plain(Style::Exclusive).digest(selection, key.algorithm().hash(), &budget);
     let digest = digest.map_err(|why| Error::refused(why, "declare its namespaces where they are used"))?;
 
     let mut notices = Vec::new();
+    let mut signed_ranges = vec![(signed.index, signed.end())];
     for earlier in verify::signatures(&tree)? {
         let references = children(earlier, "SignedInfo").flat_map(|info| children(info, "Reference"));
-        let mut resolved = references.filter_map(|node| Reference::resolve(node, earlier, &ids, &budget).ok());
-        if resolved.any(|Reference { selection, .. }| selection.includes(chosen) && !selection.without_signatures) {
+        let resolved: Vec<_> =
+            references.filter_map(|node| Reference::resolve(node, earlier, &ids, &budget).ok()).collect();
+        signed_ranges.extend(resolved.iter().map(|it| (it.selection.top.index, it.selection.top.end())));
+        if resolved
+            .iter()
+            .any(|Reference { selection, .. }| selection.includes(chosen) && !selection.without_signatures)
+        {
             let path = earlier.path();
             notices
                 .push(format!("the earlier signature at {path} covers the place of this one, and no longer verifies"));
         }
+    }
+
+    if let Some(twin) = unsigned_twin(&tree, signed, signed_ranges) {
+        notices.push(format!(
+            "{} has the signed element's name; the document verifies only once that is signed too",
+            twin.path()
+        ));
     }
 
     // No white space goes around it, so that taking the signature out leaves exactly what was digested.
@@ -66,6 +88,19 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
     out.write_all(&encoding.encode(&inserted))?;
     out.write_all(&bytes[encoding.offset(&text[..replaced.end])..])?;
     Ok(notices)
+}
+
+/// An element named like `signed` and outside all these ranges of nodes, which `verify` takes for signature wrapping.
+fn unsigned_twin<'t>(tree: &'t Tree, signed: Node, mut ranges: Vec<(usize, usize)>) -> Option<Node<'t>> {
+    ranges.sort_unstable();
+    let mut ranges = ranges.into_iter().peekable();
+    let mut signed_until = 0;
+    tree.root().subtree().find(|node| {
+        while let Some((_, end)) = ranges.next_if(|(start, _)| *start <= node.index) {
+            signed_until = signed_until.max(end);
+        }
+        node.index >= signed_until && node.kind() == Kind::Element && node.local_name() == signed.local_name()
+    })
 }
 
 /// Canonical XML §2.1 has verifiers fail on these.

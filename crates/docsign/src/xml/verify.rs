@@ -56,9 +56,14 @@ impl<'t> Verifier<'t> {
         let likely = certificates.iter().find(|certificate| !certificate.is_ca()).or(certificates.first());
         report.signer = signer.as_ref().ok().or(likely).cloned();
         self.trust.judge(report, &certificates);
-        signer?;
+        let signer = signer?;
+        // Unsigned text before it would start the text of the element around the signature.
+        if signature.elements().next().is_some_and(|first| first.index != signed_info.index) {
+            return Err("SignedInfo is not the first element of the signature".into());
+        }
 
         let mut selections = Vec::new();
+        let mut is_text_only = Vec::new();
         for node in children(signed_info, "Reference") {
             if selections.len() == MAX_REFERENCES {
                 return Err(format!("the signature has more than {MAX_REFERENCES} references"));
@@ -78,6 +83,7 @@ impl<'t> Verifier<'t> {
                 return Err(format!("{what} was changed after it was signed"));
             }
             self.budget.spend(selection.top.end() - selection.top.index)?;
+            is_text_only.push(canonical.is_none());
             if !canonical.is_some_and(|canonical| canonical.comments) && selection.top.subtree().any(splits_text) {
                 report.notes = vec!["a comment, which is not signed, splits a signed text in two".into()];
             }
@@ -86,9 +92,10 @@ impl<'t> Verifier<'t> {
         if selections.iter().any(|selection| selection.top.subtree().any(|node| node.is(DSIG, "Manifest"))) {
             report.notes.push("what the signed manifest lists was not checked".into());
         }
+        selections.iter().try_for_each(|selection| check_certificate_binding(selection.top, &signer))?;
         report.intact = true;
         report.claimed_time = selections.iter().find_map(|selection| signing_time(selection.top));
-        self.describe(signature, &selections, report)?;
+        self.describe(signature, &selections, &is_text_only, report)?;
         Ok(selections)
     }
 
@@ -119,11 +126,18 @@ impl<'t> Verifier<'t> {
         Err(problem.filter(|_| !certificates.is_empty()).unwrap_or_else(|| unknown.into()))
     }
 
-    fn describe(&self, signature: Node, selections: &[Selection], report: &mut SignatureReport) -> Result<(), String> {
+    fn describe(
+        &self,
+        signature: Node,
+        selections: &[Selection],
+        is_text_only: &[bool],
+        report: &mut SignatureReport,
+    ) -> Result<(), String> {
         // An instruction beside the root can name a stylesheet, which decides what a reader sees.
         let has_instructions = self.tree.document().children().any(|node| node.kind() == Kind::Instruction);
         let whole = if has_instructions { self.tree.document() } else { self.tree.root() };
-        if selections.iter().any(|selection| selection.top.contains(whole)) {
+        let parts = || selections.iter().zip(is_text_only.iter().copied());
+        if parts().any(|(selection, is_text_only)| !is_text_only && selection.top.contains(whole)) {
             report.coverage = Coverage::Whole;
             return Ok(());
         }
@@ -131,12 +145,15 @@ impl<'t> Verifier<'t> {
             signature.contains(top) && (top.is(DSIG, "KeyInfo") || top.is(DSIG, "Manifest") || is_xades(top))
         };
         let mut paths = Vec::new();
-        for Selection { top, without, .. } in selections.iter().filter(|selection| !is_own_detail(selection.top)) {
+        for (Selection { top, without, .. }, is_text_only) in
+            parts().filter(|(selection, _)| !is_own_detail(selection.top))
+        {
             self.budget.spend(self.tree.document().end())?;
             if without.is_some() && !top.contains(signature) {
                 report.problems.push(format!("the signature was made inside {}, and has been moved", top.path()));
             }
-            paths.push(top.path());
+            // The base64 transform signs neither the element's name nor its attributes.
+            paths.push(top.path() + if is_text_only { "/text()" } else { "" });
         }
         if paths.is_empty() {
             return Err("the signature covers no part of the document".into());
@@ -165,6 +182,26 @@ fn base64(element: Node) -> Result<Vec<u8>, String> {
 
 fn is_xades(element: Node) -> bool {
     element.namespace().starts_with(XADES)
+}
+
+/// Keeps another certificate for the same key from taking the place of the one that XAdES names.
+fn check_certificate_binding(properties: Node, signer: &Certificate) -> Result<(), String> {
+    let is_list =
+        |node: &Node| is_xades(*node) && matches!(node.local_name(), "SigningCertificate" | "SigningCertificateV2");
+    let names_signer = |digest: Node| -> Result<bool, String> {
+        let hash = algorithms::thumbprint(child(digest, "DigestMethod")?)?;
+        Ok(base64(child(digest, "DigestValue")?)? == signer.thumbprint(hash))
+    };
+    if !is_xades(properties) {
+        return Ok(());
+    }
+    for list in properties.subtree().filter(is_list) {
+        let mut digests = list.elements().flat_map(Node::elements).filter(|node| node.local_name() == "CertDigest");
+        if !digests.any(|digest| names_signer(digest) == Ok(true)) {
+            return Err("the certificate is not the one that the signer named".into());
+        }
+    }
+    Ok(())
 }
 
 fn signing_time(properties: Node) -> Option<jiff::Timestamp> {

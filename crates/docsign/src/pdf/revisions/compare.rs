@@ -1,6 +1,6 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::{Change, Fault, differs};
+use super::{Change, Fault, differs, numbers};
 use crate::pdf::form::{self, Field};
 use crate::pdf::page::{self, Page};
 use crate::pdf::syntax::{Dict, Document, Object, Ref};
@@ -15,7 +15,7 @@ pub struct Comparison<'a> {
     /// The root of the page tree, if it may gain pages at its end.
     growing: Option<Ref>,
     /// Each with its number.
-    pages: HashMap<Ref, (usize, Page)>,
+    pub pages: HashMap<Ref, (usize, Page)>,
     pending: Vec<Visit>,
     seen: HashSet<(Ref, Use)>,
     /// The order in which `seen` grew, so that a probe can be taken back.
@@ -63,6 +63,7 @@ impl<'a> Comparison<'a> {
         comparison.catalog(&old_catalog, &new_catalog)?;
         comparison.added_fields()?;
         comparison.drain()?;
+        comparison.overlays()?;
         Ok(comparison.changes)
     }
 
@@ -106,7 +107,10 @@ impl<'a> Comparison<'a> {
             match (self.old.get(id)?, self.new.get(id)?) {
                 (Object::Dict(old), Object::Dict(new)) if usage == Use::Structure => self.by_role(id, &old, &new)?,
                 (Object::Stream(old, old_start), Object::Stream(new, new_start)) => {
-                    self.entries(&old, &new, &[], usage, 0)?;
+                    self.entries(&old, &new, &["Length"], usage, 0)?;
+                    if self.old.value(&old, "Length")? != self.new.value(&new, "Length")? {
+                        return self.changed(usage);
+                    }
                     // The data must lie inside the signed bytes, not run on into what was appended.
                     self.old.extent(&old, old_start)?;
                     if old_start != new_start
@@ -147,10 +151,17 @@ impl<'a> Comparison<'a> {
     }
 
     fn entries(&mut self, old: &Dict, new: &Dict, except: &[&str], usage: Use, depth: usize) -> Outcome {
-        let added = new.keys().filter(|key| old.get(key).is_null());
+        let added = new.keys().filter(|key| !old.lists(key));
         for key in old.keys().chain(added).filter(|key| !except.iter().any(|name| name.as_bytes() == *key)) {
             let is_drawn = matches!(key, b"Contents" | b"Resources" | b"AP" | b"DR");
-            self.values(old.get(key), new.get(key), if is_drawn { Use::Drawn } else { usage }, depth + 1)?;
+            let usage = if is_drawn { Use::Drawn } else { usage };
+            // To some viewers a null is an entry, and hides the value that would be inherited.
+            let is_inherited = matches!(key, b"Resources" | b"MediaBox" | b"CropBox" | b"Rotate");
+            if !old.lists(key) || (is_inherited && !new.lists(key)) {
+                return self.changed(usage);
+            }
+            let rounded = numbers::without_rounding(key, old.get(key), new.get(key));
+            self.values(old.get(key), rounded.as_ref().unwrap_or(new.get(key)), usage, depth + 1)?;
         }
         Ok(())
     }
@@ -166,18 +177,18 @@ impl<'a> Comparison<'a> {
                 }
                 id == other
             }
-            (Object::Ref(_), _) | (_, Object::Ref(_)) => match (self.old.resolve(old)?, self.new.resolve(new)?) {
-                (Object::Dict(_) | Object::Stream(..), _) => false,
-                (old, new) => return self.values(&old, &new, usage, depth + 1),
-            },
+            // Viewers do not expect a reference in every place where the standard allows one.
+            (Object::Ref(_), _) | (Object::Array(_), Object::Ref(_)) => {
+                match (self.old.resolve(old)?, self.new.resolve(new)?) {
+                    (Object::Dict(_) | Object::Stream(..), _) => false,
+                    (old, new) => return self.values(&old, &new, usage, depth + 1),
+                }
+            }
             (Object::Dict(old), Object::Dict(new)) => return self.entries(old, new, &[], usage, depth),
             (Object::Array(old), Object::Array(new)) if old.len() == new.len() => {
                 return old.iter().zip(new).try_for_each(|(old, new)| self.values(old, new, usage, depth + 1));
             }
-            // Writers pass numbers through single precision.
-            (Object::Real(_), _) | (_, Object::Real(_)) if old != new => {
-                old.as_number().zip(new.as_number()).is_some_and(|(a, b)| (a - b).abs() <= a.abs() * 1e-6)
-            }
+            (Object::Real(_), Object::Real(_)) if old != new => numbers::is_same_real(old, new),
             _ => old == new,
         };
         if is_same { Ok(()) } else { self.changed(usage) }

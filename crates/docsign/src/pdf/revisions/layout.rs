@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use memchr::memmem;
 
 use super::{Fault, differs};
-use crate::pdf::syntax::{Dict, Document, Entry, Object, Ref, Xref, is_space, read_table};
+use crate::pdf::syntax::{Dict, Document, Entry, MAX_NUMBER, Object, Xref, is_space, read_table};
 
 pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     if new.file.end - old.file.end > MAX_LEN {
@@ -20,14 +20,14 @@ pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     }
     // A viewer ignores the objects from /Size on.
     let sizes_hold = [old, new].iter().all(|revision| revision.xref.needed_size() <= revision.xref.declared_size());
-    if !sizes_hold || old.cipher != new.cipher {
+    if !sizes_hold || new.xref.declared_size() > MAX_NUMBER + 1 || old.cipher != new.cipher {
         return differs("the trailer's size or encryption was changed");
     }
 
-    new.file.take_repeated_key();
+    new.file.take_ambiguity();
     let found = Scan::run(new, old.file.end)?;
-    if new.file.take_repeated_key() {
-        return differs("a dictionary with a repeated key was appended");
+    if let Some(what) = new.file.take_ambiguity() {
+        return differs(format!("{what} was appended"));
     }
     let in_order = found.sections.last() == added_sections.first();
     let same_sections = found.sections.len() == added_sections.len()
@@ -35,7 +35,11 @@ pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     if !in_order || !same_sections {
         return differs("a cross-reference was appended that is hidden, unused or out of order");
     }
-    if object_headers(&appended) != found.headers || memmem::find_iter(&appended, b"trailer").count() != found.tables {
+    let count = |word: &str| memmem::find_iter(&appended, word).count();
+    if object_headers(&appended) != found.headers
+        || count("trailer") != found.tables
+        || count("startxref") != found.ends
+    {
         return differs("an object or trailer was appended inside another, or inside a comment");
     }
     let unlisted = found.objects.iter().find(|(number, entry)| new.xref.get(**number) != **entry);
@@ -57,24 +61,36 @@ struct Scan {
     sections: Vec<u64>,
     headers: usize,
     tables: usize,
+    ends: usize,
+    /// The numbers that the cross-reference uses as object streams.
+    containers: HashSet<u32>,
 }
 
 impl Scan {
     fn run(document: &Document, mut position: u64) -> Result<Self, Fault> {
         let (file, mut scan) = (&document.file, Self::default());
+        for (_, entry) in &document.xref.entries {
+            if let Entry::InStream(number, _) = entry {
+                scan.containers.insert(*number);
+            }
+        }
         loop {
-            let skip = file.parse(position, |parser| {
+            let (ends, start) = file.parse(position, |parser| {
+                let mut ends = 0;
                 while parser.keyword("startxref") {
                     parser.unsigned();
+                    ends += 1;
                 }
-                Ok(())
-            });
-            let start = skip?.1;
+                Ok(ends)
+            })?;
+            scan.ends += ends;
             if start == file.end {
                 return Ok(scan);
             }
             position = if file.read(start..start + 4)?.starts_with(b"xref") {
                 let ((entries, trailer), end) = file.parse(start, |parser| read_table(parser, file.base))?;
+                check_section(document, &entries, &trailer)?;
+                check_hybrid(document, &entries, &trailer)?;
                 scan.forget_duplicate(document, entries, &trailer)?;
                 scan.sections.push(start);
                 scan.tables += 1;
@@ -118,32 +134,87 @@ impl Scan {
             }
             _ => Entry::At { position: start, generation: id.generation },
         };
+        if object.as_ref().is_some() {
+            return bare_reference(id.number);
+        }
         let Object::Stream(dict, data) = object else {
             self.objects.insert(id.number, entry);
             return Ok(end);
         };
         let kind = document.value(&dict, "Type")?;
+        let is_container = kind.is_name("ObjStm") || self.containers.contains(&id.number);
+        if (is_container || kind.is_name("XRef")) && !is_plain_structure(&dict, is_container) {
+            return differs(format!("object {} was appended as a stream that viewers decode differently", id.number));
+        }
         if kind.is_name("XRef") {
+            check_section(document, &Xref::read_stream(&document.file, start)?.0, &dict)?;
             self.sections.push(start);
         }
         // A cross-reference stream need not list itself.
         if !kind.is_name("XRef") || document.xref.get(id.number) != Entry::Free {
             self.objects.insert(id.number, entry);
         }
-        if kind.is_name("ObjStm") {
+        if is_container {
             if document.xref.get(id.number) != entry {
                 return differs("an object stream was appended that is not in use");
             }
-            for &(number, _) in &document.object_stream(id.number)?.members {
-                self.objects.insert(number, Entry::InStream(id.number));
-                if document.xref.get(number) == Entry::InStream(id.number) {
-                    // Parsed for the sake of its repeated keys.
-                    document.get(Ref { number, generation: 0 })?;
+            let Some(members) = document.object_stream(id.number)?.in_order(&document.file)? else {
+                return differs("an object stream was appended whose objects do not follow one another");
+            };
+            for ((number, is_reference), index) in members.into_iter().zip(0..) {
+                if is_reference {
+                    return bare_reference(number);
                 }
+                self.objects.insert(number, Entry::InStream(id.number, index));
             }
         }
         Ok(document.extent(&dict, data)?.1)
     }
+}
+
+/// Some viewers follow a reference to a reference, and some do not.
+fn bare_reference<T>(number: u32) -> Result<T, Fault> {
+    differs(format!("object {number} was appended as a mere reference to another"))
+}
+
+/// Whether an object or cross-reference stream has none of the entries that only some viewers heed.
+fn is_plain_structure(dict: &Dict, is_container: bool) -> bool {
+    let index = dict.get("Index").as_array();
+    dict.get("Type").is_name(if is_container { "ObjStm" } else { "XRef" })
+        && !["F", "DP", "FFilter", "FDecodeParms", "XRefStm"].iter().any(|key| dict.has(key))
+        && ["N", "First", "Filter", "DecodeParms"].iter().all(|key| dict.get(key).as_ref().is_none())
+        && (!dict.has("Index") || (!index.is_empty() && index.len().is_multiple_of(2)))
+}
+
+/// Viewers differ on which of two entries counts, and on which trailer does once they rebuild.
+fn check_section(document: &Document, entries: &[(u32, Entry)], trailer: &Dict) -> Result<(), Fault> {
+    let mut listed = HashSet::new();
+    for &(number, entry) in entries {
+        if number == 0 && entry != Entry::Free {
+            return differs("a cross-reference was appended that uses object 0");
+        }
+        if number != 0 && !listed.insert(number) {
+            return differs(format!("a cross-reference was appended that lists object {number} twice"));
+        }
+    }
+    if trailer.has("Root") && trailer.get("Root") != document.xref.trailer.get("Root") {
+        return differs("trailers were appended that name different catalogs");
+    }
+    Ok(())
+}
+
+/// Viewers differ on whether a table or its /XRefStm comes first, and on whether that stream's /Prev counts.
+fn check_hybrid(document: &Document, table: &[(u32, Entry)], trailer: &Dict) -> Result<(), Fault> {
+    let contradiction = || differs("a cross-reference table was appended that its /XRefStm contradicts");
+    let offset = match trailer.get("XRefStm") {
+        Object::Null => return Ok(()),
+        Object::Integer(offset @ 0..) => *offset as u64,
+        _ => return contradiction(),
+    };
+    let (entries, dict) = Xref::read_stream(&document.file, document.file.base.saturating_add(offset))?;
+    let table: HashMap<u32, Entry> = table.iter().copied().collect();
+    let agrees = entries.iter().all(|(number, entry)| table.get(number).is_none_or(|listed| listed == entry));
+    if agrees && (!dict.has("Prev") || dict.get("Prev") == trailer.get("Prev")) { Ok(()) } else { contradiction() }
 }
 
 /// How many places a scanning viewer could take for `12 0 obj`.

@@ -4,8 +4,10 @@
 //! that rebuilds the cross-reference. `compare` then walks everything that the signed revision can reach, in both
 //! revisions at once, and accepts no difference except those that `rules` names.
 
+mod appearances;
 mod compare;
 pub(super) mod layout;
+mod numbers;
 mod rules;
 
 use std::collections::BTreeSet;
@@ -17,11 +19,27 @@ use crate::{Error, Source};
 /// A difference that leaves the pages' content alone.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Change {
-    Signature { field: String, is_new: bool, is_visible: bool },
-    EmptySignatureField { field: String, is_visible: bool },
+    Signature {
+        field: String,
+        is_new: bool,
+        is_visible: bool,
+    },
+    EmptySignatureField {
+        field: String,
+        is_visible: bool,
+    },
     Timestamp,
-    FormValue { field: String, was_filled: bool },
+    FormValue {
+        field: String,
+        was_filled: bool,
+    },
     FormDefaults,
+    /// Where a field that another change names is seen. The corners are left, bottom, right and top.
+    Overlay {
+        field: String,
+        page: Option<usize>,
+        rect: Option<[i64; 4]>,
+    },
     ValidationData,
     Metadata,
 }
@@ -56,11 +74,25 @@ pub fn check_signing_update(source: &Source, original_len: u64, signed_len: u64)
 }
 
 impl Change {
+    /// Whether the pages may look different for it.
+    pub fn is_seen(&self) -> bool {
+        matches!(self, Self::Overlay { .. } | Self::FormDefaults)
+    }
+
+    fn field(&self) -> Option<&str> {
+        match self {
+            Self::Signature { field, .. } | Self::EmptySignatureField { field, .. } | Self::FormValue { field, .. } => {
+                Some(field)
+            }
+            _ => None,
+        }
+    }
+
     /// Why a signature with these restrictions does not survive this change. `is_signed` says that a later signer
     /// has put their name to it.
     pub fn objection(&self, restrictions: &Restrictions, is_signed: bool) -> Option<String> {
         let why = match self {
-            Self::Timestamp | Self::ValidationData | Self::Metadata => return None,
+            Self::Timestamp | Self::ValidationData | Self::Metadata | Self::Overlay { .. } => return None,
             _ if restrictions.forbids_changes() => "the signature allows no changes",
             Self::EmptySignatureField { is_visible: false, .. } => return None,
             _ if !is_signed => "nobody has signed that change",
@@ -89,6 +121,16 @@ impl std::fmt::Display for Change {
             Self::FormValue { field, was_filled: true } => write!(f, "the form field \"{field}\" was changed"),
             Self::FormValue { field, .. } => write!(f, "the form field \"{field}\" was filled in"),
             Self::FormDefaults => f.write_str("the form's defaults were extended"),
+            Self::Overlay { field, page, rect } => {
+                write!(f, "the field \"{field}\" is drawn over ")?;
+                match page {
+                    Some(page) => write!(f, "page {page}")?,
+                    None => f.write_str("a page")?,
+                }
+                rect.map_or(Ok(()), |[left, bottom, right, top]| {
+                    write!(f, ", from ({left}, {bottom}) to ({right}, {top})")
+                })
+            }
             Self::ValidationData => f.write_str("validation data was added"),
             Self::Metadata => f.write_str("the metadata was updated"),
         }

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::appearances::is_visible;
 use super::compare::{Comparison, Outcome, Use};
 use super::{Change, Fault, differs};
 use crate::pdf::form::Field;
@@ -55,6 +56,9 @@ impl Comparison<'_> {
         for key in may_change.iter().filter(|key| !["Kids", "P"].contains(key)) {
             if self.probe(old.get(key), new.get(key))? {
                 continue;
+            }
+            if field.is_signature && !now.is_filled {
+                self.require_blank(&now, new)?;
             }
             let change = match field.is_signature && now.is_filled {
                 true => self.signature(&now, new, false)?,
@@ -114,8 +118,10 @@ impl Comparison<'_> {
     }
 
     fn signature(&self, field: &Field, dict: &Dict, is_new: bool) -> Result<Change, Fault> {
-        let is_point = |rect: Rect| rect.left == rect.right && rect.bottom == rect.top;
-        let is_visible = dict.has("Rect") && !Rect::read(self.new, dict, "Rect")?.is_some_and(is_point);
+        let is_visible = is_visible(self.new, dict)?;
+        if !field.is_filled {
+            self.require_blank(field, dict)?;
+        }
         let is_timestamp = self.new.dict(dict, "V")?.get("SubFilter").is_name("ETSI.RFC3161");
         Ok(match field.name.clone() {
             _ if is_timestamp && !is_visible => Change::Timestamp,
@@ -126,13 +132,9 @@ impl Comparison<'_> {
 
     fn form(&mut self, old: &Dict, new: &Dict) -> Outcome {
         self.additions(old, new, "Fields", "a form field")?;
-        // PDFBox adds a default font along with a timestamp. Only fields that show a value would use it.
-        let new_font = self.old_fields.values().any(|field| !field.is_signature).then_some(Change::FormDefaults);
         let mut except = vec!["Fields", "SigFlags", "DR"];
-        if !old.has("DA") && new.has("DA") {
-            except.push("DA");
-            self.changes.extend(new_font.clone());
-        }
+        let has_new_style = !old.has("DA") && new.has("DA");
+        except.extend(has_new_style.then_some("DA"));
         // Once this is off, viewers show the fields' stored appearances, which may say something else.
         let redraws = [(self.old, old), (self.new, new)]
             .map(|(revision, form)| revision.value(form, "NeedAppearances").is_ok_and(|on| on == Object::Bool(true)));
@@ -145,21 +147,25 @@ impl Comparison<'_> {
         self.same_entries(old, new, &except)?;
 
         // The default resources may grow, but what they held must stay.
-        let (old, new) = (self.old.dict(old, "DR")?, self.new.dict(new, "DR")?);
+        let (form, old, new) = (old, self.old.dict(old, "DR")?, self.new.dict(new, "DR")?);
+        let mut fonts = Vec::new();
         for kind in old.keys().chain(new.keys()) {
-            let grew = match (self.old.resolve(old.get(kind))?, self.new.resolve(new.get(kind))?) {
+            let gained: Vec<Vec<u8>> = match (self.old.resolve(old.get(kind))?, self.new.resolve(new.get(kind))?) {
                 (Object::Dict(old), Object::Dict(new)) => {
                     old.keys().try_for_each(|name| self.same(old.get(name), new.get(name), Use::Drawn))?;
-                    new.keys().any(|name| old.get(name).is_null())
+                    new.keys().filter(|name| !old.lists(name)).map(Vec::from).collect()
                 }
-                (Object::Null, new) => !new.is_null(),
-                (old, new) => self.same(&old, &new, Use::Drawn).map(|()| false)?,
+                (Object::Null, Object::Dict(new)) => new.keys().map(Vec::from).collect(),
+                (Object::Null, Object::Array(_)) if kind == b"ProcSet" => vec![kind.into()],
+                (old, new) => self.same(&old, &new, Use::Drawn).map(|()| Vec::new())?,
             };
-            if grew {
-                self.changes.extend(if kind == b"Font" { new_font.clone() } else { Some(Change::FormDefaults) });
+            if kind == b"Font" {
+                fonts = gained;
+            } else if !gained.is_empty() {
+                self.changes.insert(Change::FormDefaults);
             }
         }
-        Ok(())
+        if has_new_style || !fonts.is_empty() { self.new_defaults(form, &fonts, has_new_style) } else { Ok(()) }
     }
 
     /// The list keeps its items in their order, and gains only new fields. Returns those.

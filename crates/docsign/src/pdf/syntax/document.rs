@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::cipher::Cipher;
 use super::file::File;
 use super::xref::Xref;
-use super::{Dict, Entry, Object, Parser, Ref, filter};
+use super::{Dict, Entry, Object, Parser, Ref, filter, is_space};
 use crate::pdf::{damaged, too_large};
 use crate::{Result, Source};
 
@@ -22,8 +22,32 @@ pub struct Document<'a> {
 
 pub struct ObjectStream {
     data: Vec<u8>,
-    /// Each object's number and where it starts, sorted.
-    pub members: Vec<(u32, usize)>,
+    /// Each object's number, where it starts and its index, sorted.
+    members: Vec<(u32, usize, u32)>,
+    /// From the end of the list of members to /First.
+    gap: Range<usize>,
+}
+
+impl ObjectStream {
+    /// Each member's number, by index, and whether it is a bare reference. `None` unless a viewer that reads them one after another finds the
+    /// same as one that goes by their offsets.
+    pub fn in_order(&self, file: &File) -> Result<Option<Vec<(u32, bool)>>> {
+        let mut members = self.members.clone();
+        members.sort_unstable_by_key(|(.., index)| *index);
+        let is_blank = |range: Range<usize>| self.data.get(range).is_some_and(|gap| gap.iter().copied().all(is_space));
+        if !is_blank(self.gap.clone()) {
+            return Ok(None);
+        }
+        let mut parser = Parser::new(&self.data);
+        parser.position = self.gap.end;
+        let mut objects = Vec::new();
+        for (number, start, _) in members {
+            let (true, Ok(object)) = (is_blank(parser.position..start), parser.object()) else { return Ok(None) };
+            objects.push((number, object.as_ref().is_some()));
+        }
+        file.account(&parser)?;
+        Ok(Some(objects))
+    }
 }
 
 impl<'a> Document<'a> {
@@ -44,7 +68,7 @@ impl<'a> Document<'a> {
         for &(number, entry) in &self.xref.entries {
             let is_there = match entry {
                 Entry::Free => true,
-                Entry::InStream(stream) => matches!(self.xref.get(stream), Entry::At { .. }),
+                Entry::InStream(stream, _) => matches!(self.xref.get(stream), Entry::At { .. }),
                 Entry::At { position, generation } => {
                     let start = self.file.read(position..position.saturating_add(128))?;
                     Parser::new(&start).header() == Some(Ref { number, generation })
@@ -67,9 +91,9 @@ impl<'a> Document<'a> {
         match self.xref.get(id.number) {
             Entry::Free => Ok(Object::Null),
             Entry::At { position, generation } if generation == id.generation => self.at(position, id),
-            Entry::InStream(number) if id.generation == 0 => {
+            Entry::InStream(number, _) if id.generation == 0 => {
                 let stream = self.object_stream(number)?;
-                let index = stream.members.binary_search_by_key(&id.number, |(number, _)| *number);
+                let index = stream.members.binary_search_by_key(&id.number, |(number, ..)| *number);
                 let mut parser =
                     Parser::new(&stream.data[stream.members[index.map_err(|_| misplaced(id.number))?].1..]);
                 let object = parser.object();
@@ -154,16 +178,19 @@ impl<'a> Document<'a> {
         let count = self.value(&dict, "N")?.as_unsigned().filter(|count| *count <= MAX_MEMBERS);
         let (count, first) = count.zip(self.value(&dict, "First")?.as_unsigned()).ok_or_else(malformed)?;
         let mut parser = Parser::new(&data);
-        let mut member = || {
+        let member = |index: u64| {
             let (number, start) = (parser.unsigned()?, parser.unsigned()?.checked_add(first)?);
-            Some((u32::try_from(number).ok()?, usize::try_from(start).ok().filter(|start| *start <= data.len())?))
+            let start = usize::try_from(start).ok().filter(|start| *start <= data.len())?;
+            Some((u32::try_from(number).ok()?, start, index as u32))
         };
-        let mut members: Vec<_> = (0..count).map(|_| member()).collect::<Option<_>>().ok_or_else(malformed)?;
+        let mut members: Vec<_> = (0..count).map(member).collect::<Option<_>>().ok_or_else(malformed)?;
+        self.file.account(&parser)?;
+        let gap = parser.position..first as usize;
         members.sort_unstable();
         if members.windows(2).any(|pair| pair[0].0 == pair[1].0) {
             return Err(malformed());
         }
-        Ok(ObjectStream { data, members })
+        Ok(ObjectStream { data, members, gap })
     }
 
     fn at(&self, position: u64, id: Ref) -> Result<Object> {

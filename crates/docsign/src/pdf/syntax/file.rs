@@ -17,14 +17,14 @@ pub struct File<'a> {
     pub end: u64,
     /// A small file can refer to one large object any number of times.
     work_left: Cell<u64>,
-    saw_repeated_key: Cell<bool>,
+    ambiguity: Cell<Option<&'static str>>,
 }
 
 impl<'a> File<'a> {
     pub fn new(source: &'a Source, end: u64) -> Result<Self> {
         let head = source.read(0..HEADER_WINDOW.min(end))?;
         let base = memmem::find(&head, b"%PDF-").ok_or_else(|| format::mistaken("a PDF", &head))? as u64;
-        Ok(Self { source, base, end, work_left: Cell::new((40 << 20) + 32 * end), saw_repeated_key: Cell::new(false) })
+        Ok(Self { source, base, end, work_left: Cell::new((40 << 20) + 32 * end), ambiguity: Cell::new(None) })
     }
 
     pub fn read(&self, range: Range<u64>) -> Result<Cow<'a, [u8]>> {
@@ -38,8 +38,11 @@ impl<'a> File<'a> {
             let window = self.read(start..start.saturating_add(len))?;
             let mut parser = Parser::new(&window);
             let result = parse(&mut parser);
+            let is_final = !parser.ran_out || start.saturating_add(len) >= self.end;
+            // What the window cut off only looks malformed.
+            parser.ambiguity.take_if(|_| !is_final);
             self.account(&parser)?;
-            if !parser.ran_out || start.saturating_add(len) >= self.end {
+            if is_final {
                 let value = result.map_err(|why| damaged(format_args!("{why} (near byte {start})")))?;
                 return Ok((value, start + parser.position as u64));
             }
@@ -61,20 +64,17 @@ impl<'a> File<'a> {
     /// Where the data of a stream of this length is, and where its object ends.
     pub fn extent(&self, start: u64, length: &Object) -> Result<(Range<u64>, u64)> {
         let end = length.as_unsigned().map_or(self.end, |length| start.saturating_add(length));
-        let closes = |parser: &mut Parser| {
-            parser.keyword("endstream").then(|| parser.keyword("endobj")).ok_or("a stream's length is wrong")
-        };
-        Ok((start..end, self.parse(end, closes)?.1))
+        Ok((start..end, self.parse(end, |parser| parser.end_stream())?.1))
     }
 
     pub fn account(&self, parser: &Parser) -> Result<()> {
-        self.saw_repeated_key.set(self.saw_repeated_key.get() || parser.saw_repeated_key);
+        self.ambiguity.set(self.ambiguity.get().or(parser.ambiguity));
         self.spend(parser.position as u64 + 64)
     }
 
-    /// Whether a dictionary with a repeated key was parsed since the last call.
-    pub fn take_repeated_key(&self) -> bool {
-        self.saw_repeated_key.take()
+    /// The first thing parsed since the last call that viewers do not all read alike.
+    pub fn take_ambiguity(&self) -> Option<&'static str> {
+        self.ambiguity.take()
     }
 
     pub fn spend(&self, work: u64) -> Result<()> {

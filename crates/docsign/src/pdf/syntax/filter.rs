@@ -16,9 +16,11 @@ pub fn decode(data: &[u8], filter: &Object, parameters: &Object) -> Result<Vec<u
     };
     match only(filter) {
         Object::Null => Ok(data.into()),
-        filter if filter.is_name("FlateDecode") => {
-            unpredict(inflate(data)?, &only(parameters).into_dict().unwrap_or_default())
-        }
+        filter if filter.is_name("FlateDecode") => match only(parameters) {
+            Object::Null => inflate(data),
+            Object::Dict(parameters) => unpredict(inflate(data)?, &parameters),
+            _ => Err(damaged("a stream's predictor is not supported")),
+        },
         _ => Err(damaged("its structure is compressed with something other than Flate")),
     }
 }
@@ -31,6 +33,11 @@ pub fn deflate(data: &[u8]) -> Result<Vec<u8>> {
 
 /// Without the zlib checksum, which viewers ignore and some producers leave out.
 fn inflate(data: &[u8]) -> Result<Vec<u8>> {
+    // RFC 1950 §2.2. With another header, some viewers drop the stream.
+    let is_zlib = |header: u16| header & 0x8f20 == 0x0800 && header.is_multiple_of(31);
+    if !data.first_chunk().is_some_and(|header| is_zlib(u16::from_be_bytes(*header))) {
+        return Err(damaged("a stream cannot be inflated"));
+    }
     let mut out = Vec::with_capacity(data.len().min(1 << 20) * 4);
     let decoder = flate2::bufread::DeflateDecoder::new(data.get(2..).unwrap_or_default());
     decoder.take(MAX_STREAM_LEN + 1).read_to_end(&mut out).map_err(|_| damaged("a stream cannot be inflated"))?;
@@ -42,7 +49,10 @@ fn inflate(data: &[u8]) -> Result<Vec<u8>> {
 
 /// The PNG row filters, for one byte a pixel.
 fn unpredict(data: Vec<u8>, parameters: &Dict) -> Result<Vec<u8>> {
-    let number = |key, default| parameters.get(key).as_unsigned().unwrap_or(default);
+    let number = |key, default| match parameters.get(key) {
+        Object::Null => default,
+        value => value.as_unsigned().unwrap_or(0),
+    };
     let columns = number("Columns", 1) as usize;
     match (number("Predictor", 1), number("Colors", 1), number("BitsPerComponent", 8)) {
         (1, ..) => return Ok(data),

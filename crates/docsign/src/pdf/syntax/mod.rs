@@ -12,6 +12,6 @@ mod xref;
 pub use document::Document;
 pub use filter::deflate;
 pub use object::{Dict, Object, Ref};
-pub use parser::{Parser, is_space};
+pub use parser::{Parser, is_regular, is_space};
 pub use update::{Unsigned, Update};
 pub use xref::{Entry, MAX_NUMBER, Xref, read_table};

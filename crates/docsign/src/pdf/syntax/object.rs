@@ -179,6 +179,11 @@ impl Dict {
         !self.get(key).is_null()
     }
 
+    /// Whether the key is written, even with null as its value.
+    pub fn lists(&self, key: &[u8]) -> bool {
+        self.position(key).is_ok()
+    }
+
     pub fn set(&mut self, key: &str, value: impl Into<Object>) {
         match self.position(key.as_bytes()) {
             Ok(index) => self.0[index].1 = value.into(),

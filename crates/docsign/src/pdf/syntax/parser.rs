@@ -6,8 +6,8 @@ pub struct Parser<'a> {
     pub position: usize,
     /// It looked past the window, so a larger one might give another result.
     pub ran_out: bool,
-    /// Viewers differ on which value of a repeated key counts.
-    pub saw_repeated_key: bool,
+    /// The first thing read that viewers do not all read alike.
+    pub ambiguity: Option<&'static str>,
     values_left: usize,
 }
 
@@ -15,7 +15,7 @@ pub type Parsed<T> = Result<T, &'static str>;
 
 impl<'a> Parser<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0, ran_out: false, saw_repeated_key: false, values_left: MAX_VALUES }
+        Self { bytes, position: 0, ran_out: false, ambiguity: None, values_left: MAX_VALUES }
     }
 
     /// `12 0 obj` and its value. A stream's position counts from the window's start.
@@ -24,16 +24,40 @@ impl<'a> Parser<'a> {
         let object = if self.keyword("endobj") { return Ok((id, Object::Null)) } else { self.object()? };
         Ok(match object {
             Object::Dict(dict) if self.keyword("stream") => {
+                let start = self.position;
                 while self.eat(b' ') {}
                 self.eat(b'\r');
                 self.eat(b'\n');
+                self.doubt(!matches!(&self.bytes[start..self.position], b"\n" | b"\r\n"), LOOSE_STREAM);
                 (id, Object::Stream(dict, self.position as u64))
             }
             object => {
-                self.keyword("endobj");
+                self.end_object();
                 (id, object)
             }
         })
+    }
+
+    /// What follows a stream's data.
+    pub fn end_stream(&mut self) -> Parsed<()> {
+        self.take(is_space);
+        let has_comment = self.peek() == Some(b'%');
+        self.doubt(has_comment, LOOSE_STREAM);
+        self.keyword("endstream").then(|| self.end_object()).ok_or("a stream's length is wrong")
+    }
+
+    /// Whether a cross-reference row of exactly 20 bytes starts here. Some viewers count bytes, others read words.
+    pub fn is_at_row(&mut self) -> bool {
+        self.ran_out |= self.position + 20 > self.bytes.len();
+        self.bytes.get(self.position..self.position + 20).is_some_and(|row| {
+            row[..10].iter().chain(&row[11..16]).all(u8::is_ascii_digit)
+                && matches!(row[10..], [b' ', .., b' ', b'n' | b'f', _, _])
+                && matches!(&row[18..], b" \n" | b" \r" | b"\r\n")
+        })
+    }
+
+    pub fn doubt(&mut self, is_ambiguous: bool, what: &'static str) {
+        self.ambiguity = self.ambiguity.or(is_ambiguous.then_some(what));
     }
 
     pub fn header(&mut self) -> Option<Ref> {
@@ -48,13 +72,19 @@ impl<'a> Parser<'a> {
     pub fn unsigned(&mut self) -> Option<u64> {
         self.skip_space();
         let digits = self.take(|byte| byte.is_ascii_digit());
+        self.doubt(digits.len() > MAX_NUMBER_LEN, BAD_NUMBER);
         let value = digits.iter().try_fold(0u64, |sum, digit| sum.checked_mul(10)?.checked_add((digit - b'0').into()));
         value.filter(|_| !digits.is_empty())
     }
 
     pub fn keyword(&mut self, keyword: &str) -> bool {
         self.skip_space();
-        self.eat_all(keyword)
+        let start = self.position;
+        let found = self.eat_all(keyword);
+        if found && keyword.bytes().all(is_regular) {
+            self.end_word(start);
+        }
+        found
     }
 
     /// White space and comments.
@@ -64,6 +94,23 @@ impl<'a> Parser<'a> {
             self.take(|byte| byte != b'\n' && byte != b'\r');
             self.take(is_space);
         }
+    }
+
+    fn end_object(&mut self) {
+        let is_closed = self.keyword("endobj");
+        self.doubt(!is_closed, "an object without endobj");
+    }
+
+    /// `R8` is two words to one viewer and one to another.
+    fn end_word(&mut self, start: usize) {
+        let is_joined =
+            self.peek().is_some_and(is_regular) || self.bytes[..start].last().copied().is_some_and(is_regular);
+        self.doubt(is_joined, "a word or number without a delimiter");
+    }
+
+    fn word(&mut self, start: usize, value: Object) -> Object {
+        self.end_word(start);
+        value
     }
 
     fn value(&mut self, depth: usize) -> Parsed<Object> {
@@ -79,9 +126,9 @@ impl<'a> Parser<'a> {
             b'<' => self.hexadecimal().map(Object::String).ok_or("a hexadecimal string is malformed"),
             b'(' => self.literal().map(Object::String).ok_or("a string is not closed"),
             b'[' => self.array(depth).map(Object::Array),
-            b'n' if self.eat_all("ull") => Ok(Object::Null),
-            b't' if self.eat_all("rue") => Ok(Object::Bool(true)),
-            b'f' if self.eat_all("alse") => Ok(Object::Bool(false)),
+            b'n' if self.eat_all("ull") => Ok(self.word(start, Object::Null)),
+            b't' if self.eat_all("rue") => Ok(self.word(start, Object::Bool(true))),
+            b'f' if self.eat_all("alse") => Ok(self.word(start, Object::Bool(false))),
             b'0'..=b'9' | b'+' | b'-' | b'.' => Ok(self.number_or_reference(start)),
             _ => Err(MALFORMED),
         }
@@ -94,7 +141,11 @@ impl<'a> Parser<'a> {
         }
         self.position = start;
         let number = String::from_utf8_lossy(self.take(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.')));
-        number.parse().map_or_else(|_| Object::Real(number.into()), Object::Integer)
+        let is_long = number.len() > MAX_NUMBER_LEN;
+        let value = number.parse().map_or_else(|_| Object::Real(number.into()), Object::Integer);
+        let is_malformed = matches!(&value, Object::Real(text) if !text.contains('.') || value.as_number().is_none());
+        self.doubt(is_long || is_malformed, BAD_NUMBER);
+        self.word(start, value)
     }
 
     fn array(&mut self, depth: usize) -> Parsed<Vec<Object>> {
@@ -108,7 +159,9 @@ impl<'a> Parser<'a> {
 
     fn hexadecimal(&mut self) -> Option<Vec<u8>> {
         let mut digits = self.take(|byte| byte.is_ascii_hexdigit() || is_space(byte)).to_vec();
+        self.doubt(digits.contains(&0), BAD_STRING);
         digits.retain(u8::is_ascii_hexdigit);
+        self.doubt(digits.len() % 2 == 1, BAD_STRING);
         digits.extend((digits.len() % 2 == 1).then_some(b'0'));
         hex::decode(digits).ok().filter(|_| self.eat(b'>'))
     }
@@ -128,15 +181,17 @@ impl<'a> Parser<'a> {
         entries.shrink_to_fit();
         let written = entries.len();
         let dict = Dict::from_entries(entries);
-        self.saw_repeated_key |= dict.keys().len() < written;
+        self.doubt(dict.keys().len() < written, "a dictionary with a repeated key");
         Ok(dict)
     }
 
     fn name(&mut self) -> Vec<u8> {
         let mut rest = self.take(is_regular);
+        self.doubt(rest.len() > MAX_NAME_LEN, BAD_NAME);
         let mut name = Vec::with_capacity(rest.len());
         while let [first, tail @ ..] = rest {
             let escaped = tail.get(..2).filter(|_| *first == b'#').and_then(|digits| hex::decode(digits).ok());
+            self.doubt(*first == b'#' && escaped.as_ref().is_none_or(|byte| byte[0] == 0), BAD_NAME);
             name.push(escaped.as_ref().map_or(*first, |byte| byte[0]));
             rest = &tail[if escaped.is_some() { 2 } else { 0 }..];
         }
@@ -152,6 +207,7 @@ impl<'a> Parser<'a> {
                 b')' if open == 0 => return Some(bytes),
                 b'\\' => bytes.extend(self.escape()?),
                 b'\r' => {
+                    self.doubt(true, BAD_STRING);
                     self.eat(b'\n');
                     bytes.push(b'\n');
                 }
@@ -181,11 +237,15 @@ impl<'a> Parser<'a> {
                 for _ in 0..2 {
                     let Some(digit @ b'0'..=b'7') = self.peek() else { break };
                     self.position += 1;
+                    self.doubt(value >= 32, BAD_STRING);
                     value = value << 3 | (digit - b'0');
                 }
                 value
             }
-            other => other,
+            other => {
+                self.doubt(!matches!(other, b'(' | b')' | b'\\'), BAD_STRING);
+                other
+            }
         }))
     }
 
@@ -228,6 +288,13 @@ pub fn is_regular(byte: u8) -> bool {
 }
 
 const MALFORMED: &str = "a value is missing or malformed";
+const BAD_NUMBER: &str = "a malformed or overlong number";
+const BAD_NAME: &str = "a malformed or overlong name";
+const BAD_STRING: &str = "a string that viewers read differently";
+const LOOSE_STREAM: &str = "a stream without a clear start or end";
+/// Viewers cut a longer word off where their buffer ends.
+const MAX_NUMBER_LEN: usize = 64;
+const MAX_NAME_LEN: usize = 254;
 const MAX_DEPTH: usize = 100;
 const MAX_VALUES: usize = 1_000_000;
 

@@ -9,8 +9,12 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Entry {
     Free,
-    At { position: u64, generation: u16 },
-    InStream(u32),
+    At {
+        position: u64,
+        generation: u16,
+    },
+    /// The object stream's number, and the index in it.
+    InStream(u32, u32),
 }
 
 /// All cross-reference sections, merged.
@@ -124,7 +128,11 @@ impl Xref {
             let (second, third) = (field(a, a + b), field(a + b, a + b + c));
             let entry = match if a == 0 { 1 } else { field(0, a) } {
                 1 => in_use(file.base, second, third),
-                2 => second.try_into().ok().map(Entry::InStream),
+                2 => second
+                    .try_into()
+                    .ok()
+                    .zip(third.try_into().ok())
+                    .map(|(stream, index)| Entry::InStream(stream, index)),
                 _ => Some(Entry::Free),
             };
             self.entries.push((number as u32, entry.ok_or_else(|| damaged(BAD_ENTRY))?));
@@ -139,12 +147,20 @@ pub fn read_table(parser: &mut Parser, base: u64) -> Parsed<(Vec<(u32, Entry)>, 
     parser.keyword("xref");
     while !parser.keyword("trailer") {
         let (first, count) = parser.unsigned().zip(parser.unsigned()).ok_or(BAD_ENTRY)?;
+        parser.skip_space();
+        let rows = parser.position as u64;
         for number in first..first.saturating_add(count) {
+            parser.skip_space();
+            let is_in_place = parser.is_at_row() && parser.position as u64 == rows + 20 * (number - first);
+            parser.doubt(!is_in_place, "a cross-reference row that is not 20 bytes long");
             let (offset, generation) = parser.unsigned().zip(parser.unsigned()).ok_or(BAD_ENTRY)?;
             let entry = match parser.keyword("n") {
                 true => in_use(base, offset, generation),
                 false => parser.keyword("f").then_some(Entry::Free),
             };
+            // Viewers take this for a table that should have started at 0, and renumber it.
+            let looks_shifted = first == 1 && number == 1 && count > 1 && entry == Some(Entry::Free);
+            parser.doubt(looks_shifted, "a cross-reference that starts with a free object 1");
             if number > MAX_NUMBER || entries.len() > MAX_ENTRIES {
                 return Err("the cross-reference has too many entries");
             }
