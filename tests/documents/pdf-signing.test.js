@@ -187,5 +187,5 @@ test('a token that outgrows its room is an error, never cut short', async (t) =>
   const large = await desk.ca.issue({ extensions: [`nsComment=${'x'.repeat(6000)}`] });
   const chain = desk.write('.pem', fs.readFileSync(large.cert));
   tsa.respond = (query) => tsa.reply(query, tsa.requests > requests + 1 ? { chain } : {});
-  await desk.assertRefused(plain, /much larger/, ['--tsa', tsa.url]);
+  await desk.assertRefused(plain, /larger than the room left for it/, ['--tsa', tsa.url]);
 });
