@@ -7,9 +7,10 @@ import { FORM, catalog, makePdf } from '../documents/pdf-maker.js';
 import { BIN } from '../support/home.js';
 import { run, runOk } from '../support/process.js';
 import { needsShared, sharedPath } from '../support/shared.js';
+import { replaced } from './forger.js';
 import { Package, assertRefused, jpeg, ok, person } from './people.js';
 import { Stage } from './stage.js';
-import { assertVerified, certificateFile, save } from './verifiers.js';
+import { assertVerified, certificateFile, save, verifyCommand } from './verifiers.js';
 
 let stage, keys, peer;
 before(async () => {
@@ -48,6 +49,13 @@ test('a form keeps its fields, and a finished PDF can be signed by another group
   assert.equal((await assertVerified(second, keys, 'untrusted')).d.sz, first.length);
   const { acroform } = JSON.parse((await runOk('qpdf', ['--json', '--json-key=acroform', save(second)])).stdout);
   assert.deepEqual(acroform.fields.map((field) => field.fullname), ['amount', 'note', 'Witness1', 'Witness2']);
+});
+
+test('a broken signature in the original keeps the finished PDF from verifying', async () => {
+  const forged = replaced(await (await Package.open(stage)).finish(), 'Pay 100', 'Pay 900');
+  const { code, stdout } = await verifyCommand(await (await Package.open(stage, { pdf: forged })).finish(), keys);
+  assert.match(stdout, /^Unable to verify: .*the original already had is not intact/);
+  assert.equal(code, 1);
 });
 
 test('names stay text, in any script, on as many pages as they need', async () => {

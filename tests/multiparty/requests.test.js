@@ -101,6 +101,27 @@ test('a code works once, for its address, and not after five guesses or its life
   assertRefused(await elsewhere.asSigner(0, 'GET', '/document', { token: session.token }), 401, 'session_invalid');
 });
 
+test('more packages give no more codes or guesses against one mailbox', async () => {
+  const packages = [];
+  for (let tag = 0; tag < 4; tag++) packages.push(await Package.open(stage, { signers: [{ name: 'Victim', email: `victim+${tag}@example.org` }] }));
+  const post = ({ id, signers }, step) => stage.call('POST', `/${id}/${step}`, { json: { email: signers[0].email, code: 'none' } });
+  const guesses = [];
+  for (let round = 0; round < 30; round++) {
+    ok(await post(packages[round % 3], 'code'));
+    if (round < 14) for (let guess = 0; guess < 4; guess++) guesses.push((await post(packages[round % 3], 'session')).body.error);
+  }
+  assert.deepEqual(guesses, [...Array(50).fill('code_wrong'), ...Array(6).fill('rate_limited')]);
+
+  // A slow run earns a code back every two minutes, so ask until one is refused.
+  let rows, reply;
+  do {
+    rows = await stage.sql('SELECT code FROM package_codes ORDER BY code');
+    reply = await post(packages[3], 'code');
+  } while (reply.status === 202);
+  assertRefused(reply, 429, 'rate_limited', /Too many codes were sent to this address/);
+  assert.deepEqual(await stage.sql('SELECT code FROM package_codes ORDER BY code'), rows, 'a refused code never exists');
+});
+
 test('only a signature over the expected statement counts, after the review, and once', async () => {
   const opened = await Package.open(stage, { signers: [person('Ada'), person('Bo')] });
   await opened.review(0);

@@ -15,7 +15,8 @@ pub struct Outcome(Result<Verified, String>);
 impl Outcome {
     /// `None` for a file without a stamp.
     pub fn of(source: &Source, keys: &TrustedKeys) -> Option<Self> {
-        multiparty::verify(source, keys).map(Self)
+        let outcome = multiparty::verify(source, keys)?;
+        Some(Self(outcome.and_then(|verified| check_earlier(source, &verified).map(|()| verified))))
     }
 
     pub fn is_verified(&self) -> bool {
@@ -63,6 +64,20 @@ impl Outcome {
     }
 }
 
+/// Signatures that the original already had must hold for it. Whose they are is not judged.
+fn check_earlier(source: &Source, Verified { record, seal, .. }: &Verified) -> Result<(), String> {
+    if seal.earlier_signatures == 0 {
+        return Ok(());
+    }
+    let original = source.read(0..record.document.size).map_err(|error| error.to_string())?;
+    let report = pdf::verify(&Source::from_bytes(original), &Trust::new(Vec::new(), jiff::Timestamp::now()));
+    let signatures = report.map_err(|error| format!("the original's signatures cannot be read: {error}"))?.signatures;
+    match signatures.iter().all(|signature| signature.intact) {
+        true => Ok(()),
+        false => Err("a signature that the original already had is not intact".into()),
+    }
+}
+
 fn describe(Verified { record, seal, .. }: &Verified) -> String {
     let Record { document, sender, signers, .. } = record;
     let mut lines = vec!["Package".to_owned()];
@@ -78,7 +93,7 @@ fn describe(Verified { record, seal, .. }: &Verified) -> String {
     ]);
     if seal.earlier_signatures > 0 {
         let (earlier, size) = (count(seal.earlier_signatures, "earlier signature"), document.size);
-        lines.push(row("Note", &format!("{earlier} not checked; `head -c {size} FILE` gives the file that they sign")));
+        lines.push(row("Note", &format!("{earlier}, intact but not judged for trust; verify `head -c {size} FILE`")));
     }
     for (signer, number) in signers.iter().zip(1..) {
         lines.extend([

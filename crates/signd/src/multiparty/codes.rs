@@ -12,7 +12,7 @@ use crate::http::client::Client;
 use crate::rate_limit::RateLimit;
 use crate::{clock, secret};
 
-/// With [`GUESSES`], a guesser who holds the link has 200 tries in the 72 hours, against a million codes.
+/// For one address in one package.
 const CODES_A_DAY: i64 = 10;
 const GUESSES: i64 = 5;
 const DAY: i64 = 24 * 3_600_000;
@@ -27,7 +27,7 @@ const PER_CLIENT: RateLimit = RateLimit {
 };
 
 /// Over all packages, so that nobody fills a mailbox by making many.
-pub const PER_ADDRESS: RateLimit = RateLimit {
+const PER_ADDRESS: RateLimit = RateLimit {
     name: "package codes per address",
     count: 30,
     window: Duration::from_secs(3600),
@@ -35,22 +35,35 @@ pub const PER_ADDRESS: RateLimit = RateLimit {
     excess: "Too many codes were sent to this address",
 };
 
+/// Over all packages too, since a guesser can be a sender, and name the same victim in any number of them.
+const WRONG_GUESSES: RateLimit = RateLimit {
+    name: "wrong package codes per address",
+    count: 50,
+    window: Duration::from_secs(24 * 3600),
+    code: "rate_limited",
+    excess: "Too many wrong codes were tried for this address",
+};
+
 pub struct Codes<'a> {
     app: &'a App,
     package: &'a str,
     mailbox: String,
+    /// What the limits over all packages count by.
+    inbox: String,
 }
 
 impl<'a> Codes<'a> {
     /// `role` keeps a sender's code from confirming them as a signer.
     pub fn of(app: &'a App, package: &'a Package, role: &str, email: &Email) -> Self {
         let mailbox = app.secret.tag("package mailbox", &[&package.row_id, role, email.as_str()]);
-        Self { app, package: &package.row_id, mailbox }
+        Self { app, package: &package.row_id, mailbox, inbox: email.untagged() }
     }
 
     /// A new code, in place of any earlier one.
     pub async fn issue(&self, client: &Client) -> Result<Zeroizing<String>> {
         PER_CLIENT.take(self.app, &client.network()).await?;
+        // Before the code exists: one that is stored and then taken back can be guessed at in between.
+        PER_ADDRESS.take(self.app, &self.inbox).await?;
         let (code, now, cooldown) = (secret::random_code(), clock::now(), clock::millis(self.app.config.otp_cooldown));
         let upsert = sqlx::query(
             "INSERT INTO package_codes (package, mailbox, code, guesses_left, sent_at, whole_at)
@@ -64,6 +77,7 @@ impl<'a> Codes<'a> {
         if stored.map_err(super::destroy::unless_gone)?.rows_affected() > 0 {
             return Ok(code);
         }
+        PER_ADDRESS.give_back(self.app, &self.inbox).await?;
         let row = sqlx::query_as("SELECT sent_at, whole_at FROM package_codes WHERE package = $1 AND mailbox = $2");
         let row = row.bind(self.package).bind(&self.mailbox).fetch_optional(self.app.db.reader()).await?;
         let (sent_at, whole_at): (i64, i64) = row.ok_or_else(super::package::gone)?;
@@ -73,11 +87,13 @@ impl<'a> Codes<'a> {
         Err(ApiError { retry_after_seconds: Some(seconds), ..ApiError::too_many("code_too_soon", message) })
     }
 
-    /// Undoes [`Codes::issue`] when the mail did not go out.
+    /// Ends a code whose mail did not go out. It costs nothing unless somebody has guessed at it.
     pub async fn withdraw(&self, code: &str) -> Result<()> {
         let update = sqlx::query(
-            "UPDATE package_codes SET guesses_left = 0, sent_at = 0, whole_at = whole_at - $4
-             WHERE package = $1 AND mailbox = $2 AND code = $3 AND guesses_left = $5",
+            "UPDATE package_codes SET guesses_left = 0,
+                 sent_at = CASE WHEN guesses_left = $5 THEN 0 ELSE sent_at END,
+                 whole_at = CASE WHEN guesses_left = $5 THEN whole_at - $4 ELSE whole_at END
+             WHERE package = $1 AND mailbox = $2 AND code = $3",
         );
         let update = update.bind(self.package).bind(&self.mailbox).bind(self.tag(code)).bind(COST).bind(GUESSES);
         Ok(update.execute(self.app.db.writer()).await.map(drop)?)
@@ -85,6 +101,7 @@ impl<'a> Codes<'a> {
 
     /// Counts the guess and uses up a right code in one statement, so parallel guesses gain nothing.
     pub async fn redeem(&self, typed: &str) -> Result<()> {
+        WRONG_GUESSES.take(self.app, &self.inbox).await?;
         let code: Zeroizing<String> = Zeroizing::new(typed.split_whitespace().collect());
         let guess = sqlx::query_scalar(
             "UPDATE package_codes SET guesses_left = CASE WHEN code = $3 THEN -1 ELSE guesses_left - 1 END
@@ -93,6 +110,9 @@ impl<'a> Codes<'a> {
         let guess = guess.bind(self.package).bind(&self.mailbox).bind(self.tag(&code));
         let oldest = clock::now() - clock::millis(self.app.config.otp_lifetime);
         let left: Vec<i64> = guess.bind(oldest).fetch_all(self.app.db.writer()).await?;
+        if matches!(left[..], [] | [-1]) {
+            WRONG_GUESSES.give_back(self.app, &self.inbox).await?;
+        }
         match left[..] {
             [-1] => Ok(()),
             [1..=GUESSES] => Err(wrong_code()),

@@ -39,16 +39,18 @@ pub async fn delivered(app: &App, row_id: &str) -> Result<()> {
 /// Ends what has expired, and finishes every destruction that broke off.
 pub async fn sweep(app: Arc<App>) -> anyhow::Result<()> {
     let failed = |error: ApiError| anyhow!(error.code);
+    // One package that cannot be removed must not keep the others.
+    let mut outcome = Ok(());
     let expired = sqlx::query_scalar("SELECT id FROM packages WHERE expires_at <= $1 AND state <> 'ended'");
     for row_id in expired.bind(clock::now()).fetch_all(app.db.reader()).await? {
-        expire(&app, row_id).await.map_err(failed)?;
+        outcome = outcome.and(expire(&app, row_id).await);
     }
     // Before the object store, which may be down: a crash can have left a dropped key in the log.
     scrub_log(&app).await?;
     let ended = sqlx::query_scalar("SELECT id FROM packages WHERE state = 'ended'").fetch_all(app.db.reader());
     let ended: Vec<String> = ended.await?;
     for row_id in &ended {
-        remove(&app, row_id).await.map_err(failed)?;
+        outcome = outcome.and(remove(&app, row_id).await);
     }
     let expired_codes = sqlx::query("DELETE FROM package_codes WHERE whole_at < $1 AND sent_at < $2");
     let (now, lifetime) = (clock::now(), clock::millis(app.config.otp_lifetime.max(app.config.otp_cooldown)));
@@ -60,9 +62,9 @@ pub async fn sweep(app: Arc<App>) -> anyhow::Result<()> {
     let rows: HashSet<String> = rows.into_iter().collect();
     folders.retain(|folder| !rows.contains(folder));
     for row_id in &folders {
-        app.packages.blobs.delete_all(row_id).await.map_err(failed)?;
+        outcome = outcome.and(app.packages.blobs.delete_all(row_id).await);
     }
-    Ok(())
+    outcome.map_err(failed)
 }
 
 /// A row cannot be added to a package that was removed meanwhile.

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 
 use super::cipher::{self, PackageKey};
-use super::codes::{self, Codes};
+use super::codes::Codes;
 use super::package::{self, DETAILS, Details, Package, Person, State, WINDOW};
 use super::{destroy, letters, signer, upload};
 use crate::app::App;
@@ -78,15 +78,11 @@ pub async fn send_code(app: Shared, client: Client, headers: HeaderMap) -> Resul
     let email = unconfirmed(&package)?;
     let codes = Codes::of(&app, &package, "sender", &email);
     let code = codes.issue(&client).await?;
-    let sent = async {
-        codes::PER_ADDRESS.take(&app, &email.untagged()).await?;
-        Ok(letters::code(&app, &email, &code, "send a document for signing").await?)
-    };
-    let sent: Result<()> = sent.await;
-    if sent.is_err() {
+    if let Err(error) = letters::code(&app, &email, &code, "send a document for signing").await {
         codes.withdraw(&code).await?;
+        return Err(error.into());
     }
-    sent.map(|()| StatusCode::NO_CONTENT)
+    Ok(StatusCode::NO_CONTENT)
 }
 
 #[derive(Deserialize)]

@@ -74,11 +74,6 @@ pub struct Claim {
 pub async fn send_code(app: Shared, client: Client, Path(id): Path<String>, claim: Json<Claim>) -> Result<StatusCode> {
     let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&claim.0.email)?);
     let code = Codes::of(&app, &package, "signer", &email).issue(&client).await?;
-    let may_mail = codes::PER_ADDRESS.take(&app, &email.untagged()).await;
-    if let Err(error) = may_mail {
-        Codes::of(&app, &package, "signer", &email).withdraw(&code).await?;
-        return Err(error);
-    }
     tokio::spawn(async move {
         if package.details.place_of(email.as_str()).is_some()
             && let Err(error) = letters::code(&app, &email, &code, "sign a document").await
