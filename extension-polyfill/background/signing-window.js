@@ -2,7 +2,7 @@ import { onPortClosed, post } from '../shared/platform.js';
 import { expectedPages, openPopup } from './prompt-window.js';
 
 /**
- * The window that shows each tab's last result, until the person closes it or the tab asks again.
+ * The window with each tab's last result, if the tab's next request may close it.
  * @type {Map<number, number | undefined>}
  */
 const resultWindows = new Map();
@@ -57,7 +57,8 @@ export class SigningWindow {
       expectedPages.delete(this.#token);
       await closeWindow(windowId);
     } else {
-      resultWindows.set(this.#tabId, windowId);
+      // Failures stay until the person has read them. A consent that timed out does not: those would pile up unattended.
+      if (errors.every(({ id, code }) => id === undefined && code === 'TIMEOUT')) resultWindows.set(this.#tabId, windowId);
       this.show({ result: { signed: results.map(({ id }) => id), errors, notice } });
     }
   }

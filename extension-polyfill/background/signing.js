@@ -7,6 +7,8 @@ import { withHost } from './host.js';
 import { SigningWindow } from './signing-window.js';
 
 const MAX_OPEN_SIGNINGS = 16;
+/** Longer than a working host takes to stop, even in the middle of a name lookup and a connection. */
+const STOPPING_MS = 50_000;
 const CANCELLED = { code: 'CANCELLED_BY_USER', message: 'The person cancelled the request' };
 const INTERRUPTED = { code: 'INTERNAL_ERROR', message: 'The signer was interrupted. Some objects may have been uploaded' };
 const HOST_MISSING = { code: 'INTERNAL_ERROR', message: 'The signer cannot start; `tpmfido doctor` gives the cause' };
@@ -31,7 +33,7 @@ export function serveSigning(port) {
       if (fault) throw new Refusal(fault);
       checkSigningRequest(request);
       post(port, { response: refusalResponse(request, INTERRUPTED), isProvisional: true });
-      return post(port, { response: await inTurn(caller.tabId, request, () => askHostToSign(caller, request, closed.signal)) });
+      return post(port, { response: await inTurn(caller.tabId, request, (onCancel) => askHostToSign(caller, request, closed.signal, onCancel)) });
     } catch (error) {
       if (!(error instanceof Refusal)) console.error(error);
       // The browser passes on no message that is nested very deeply.
@@ -56,7 +58,7 @@ async function allowedCaller(sender, crossOrigin) {
   return origin ? undefined : caller;
 }
 
-/** @type {(tabId: number, request: Dictionary, perform: () => Promise<SigningResponse>) => Promise<SigningResponse>} */
+/** @type {(tabId: number, request: Dictionary, perform: (onCancel: () => void) => Promise<SigningResponse>) => Promise<SigningResponse>} */
 function inTurn(tabId, request, perform) {
   const queue = queuesByTab.get(tabId) ?? { last: Promise.resolve(), size: 0, cancellations: 0 };
   if (queue.size >= MAX_OPEN_SIGNINGS) throw new Refusal(`This tab already has ${MAX_OPEN_SIGNINGS} requests open; wait for their responses`);
@@ -66,23 +68,38 @@ function inTurn(tabId, request, perform) {
   const turn = queue.last.then(async () => {
     // One Cancel also ends the requests that were waiting behind it.
     if (queue.cancellations !== cancellations) return refusalResponse(request, CANCELLED);
-    const response = await perform();
-    if (response.errors?.some(({ code }) => code === CANCELLED.code)) queue.cancellations += 1;
+    const onCancel = () => void (queue.cancellations = cancellations + 1);
+    const response = await perform(onCancel);
+    // Declining in pinentry shows only here.
+    if (response.errors?.some(({ code }) => code === CANCELLED.code)) onCancel();
     return response;
   });
   queue.last = turn.catch(() => {}).then(() => --queue.size === 0 && queuesByTab.delete(tabId));
   return turn;
 }
 
-/** @type {(caller: Caller, request: Dictionary, closed: AbortSignal) => Promise<SigningResponse>} */
-async function askHostToSign({ origin, topOrigin, tabId }, request, closed) {
+/** @type {(caller: Caller, request: Dictionary, closed: AbortSignal, onCancel: () => void) => Promise<SigningResponse>} */
+async function askHostToSign({ origin, topOrigin, tabId }, request, closed, onCancel) {
   if (closed.aborted) return refusalResponse(request, CANCELLED);
   return withHost(async (host) => {
-    // The host is asked to stop and is not closed, so that it can still say what was signed.
-    const cancel = () => host.tell({ type: 'cancel' });
+    // With pinentry a host is silent until its reply, and one that died in mid-batch would pass for a missing one.
+    if (!(await host.request({ type: 'probe' })).success) return refusalResponse(request, HOST_MISSING);
+    if (closed.aborted) return refusalResponse(request, CANCELLED);
+    let isRunning = true;
+    /** @type {ReturnType<typeof setTimeout> | undefined} */
+    let timer;
+    const cancel = () => {
+      if (!isRunning) return;
+      onCancel();
+      // The host is asked first, so that it can still say what was signed. One that hangs in a driver cannot.
+      host.tell({ type: 'cancel' });
+      timer ??= setTimeout(() => host.close({ name: 'UnknownError', code: 'host-died', message: 'It did not stop.' }), STOPPING_MS);
+    };
     closed.addEventListener('abort', cancel);
     const view = new SigningWindow(tabId, (answer) => host.tell({ ...answer, type: 'answer' }), cancel);
     const reply = await host.request({ type: 'sign', origin, topOrigin, prompt: 'client', request }, (message) => view.show(message));
+    isRunning = false;
+    clearTimeout(timer);
     const response = reply.success ? reply.response : refusalResponse(request, faultOf(reply.error));
     await view.finish(response, reply.success ? reply.notice : null);
     return response;

@@ -1,4 +1,5 @@
 // The host makes the same checks in src/signing/web/request.rs, and tests/webhsm/schema.test.js holds both to one list.
+// Only the host can tell whether an XPath is supported and whether a label can be drawn.
 
 import { checkHeaders, checkMethod, checkUrl } from './endpoint.js';
 import { Field, Refusal, isJsonObject, utf8Length } from './field.js';

@@ -15,6 +15,7 @@ const FAILURES = {
   TIMEOUT: 'The server was too slow',
   INTERNAL_ERROR: 'Stopped by a fault on this computer',
 };
+const UNKNOWN_FATE = 'The upload may have arrived';
 const LISTED_FAILURES = 10;
 
 /** @param {SigningSummary} signing */
@@ -56,7 +57,8 @@ export function showResult({ signed, errors, notice }, { counts }) {
     const list = element('p', {}, ...ids.flatMap((id, index) => [index ? ', ' : '', element('bdi', {}, id)]));
     const many = element('details', {}, element('summary', {}, counted(ids.length, 'document')));
     if (ids.length > LISTED_FAILURES) many.append(list);
-    return element('li', {}, element('strong', {}, FAILURES[alike[0].code] ?? 'Not delivered'), quiet(sentence(message)), ids.length > LISTED_FAILURES ? many : list);
+    const title = message.startsWith(UNKNOWN_FATE) ? 'Signed, and may have been delivered' : (FAILURES[alike[0].code] ?? 'Not delivered');
+    return element('li', {}, element('strong', {}, title), quiet(sentence(message)), ids.length > LISTED_FAILURES ? many : list);
   });
   byId('failures').replaceChildren(...failures);
   byId('signed').lastElementChild?.replaceChildren(...signed.map((id) => element('li', {}, isolated(id))));

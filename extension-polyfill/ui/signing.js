@@ -40,6 +40,8 @@ function show({ prompt, result, ...message }) {
   else if (prompt.progress) showProgress(prompt.progress);
   else showQuestion(prompt);
   if (isNew) enterStep();
+  // The reader is waiting, and the host is not.
+  if (step === 'notice') submitButton.hidden = prompt.notice?.code === 'on-reader';
   if (isNew || step === 'pin') growToFit();
 }
 

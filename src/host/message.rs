@@ -19,7 +19,7 @@ pub struct Head {
     pub kind: String,
     pub request_id: String,
     /// Set for a signing request without our envelope, whose reply has that protocol's own shape.
-    pub bare: Option<Echo>,
+    pub bare: Option<Box<Echo>>,
 }
 
 #[derive(Deserialize)]
@@ -59,7 +59,7 @@ impl Message {
             _ => None,
         });
         let is_whole = is_bare || (kind.is_some() && request_id.is_some());
-        let (kind, bare) = if is_bare { (Some("sign".into()), Some(Echo::of(text))) } else { (kind, None) };
+        let (kind, bare) = if is_bare { (Some("sign".into()), Some(Box::new(Echo::of(text)))) } else { (kind, None) };
         let head =
             Head { kind: kind.unwrap_or(Head::default().kind), request_id: request_id.unwrap_or_default(), bare };
         if !is_whole {

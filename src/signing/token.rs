@@ -29,6 +29,8 @@ pub fn open(identity: &pkcs11_signer::Identity, dialog: &mut Dialog, view: &View
             if let Some(warning) = warning(tries) {
                 dialog.notify(view, Note::new("pin-pad", format!("Enter the PIN on the reader next. {warning}")))?;
             }
+            let notice = Some(Note::new("on-reader", "Enter the PIN on the reader.".to_owned()));
+            dialog.update(&View { notice, ..view.asking(Ask::Notice) });
             None
         }
     };

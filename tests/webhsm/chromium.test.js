@@ -4,6 +4,7 @@ import { beforeEach, test } from 'node:test';
 import { Session, begin, ended, textOf, untilText } from '../browser/support/session.js';
 import { answerWithPin, pressClosingKey } from '../support/browser-window.js';
 import { PIN } from '../support/home.js';
+import { OK } from '../support/pinentry.js';
 import { waitFor } from '../support/process.js';
 import { TOKEN_PIN } from '../support/softhsm.js';
 import { agree, allow, closeResult, post, responseTo, responses, signingWindow, signingWindows } from './support/app.js';
@@ -147,6 +148,48 @@ test('a host that dies in mid-batch is reported to the page and in the window', 
   const [{ code, message }] = (await responseTo(page, request)).errors;
   assert.deepEqual([code, /may have been uploaded/.test(message)], ['INTERNAL_ERROR', true]);
   assert.match(await closeResult(session.browser), /may have been uploaded/);
+});
+
+test('a host that dies while pinentry is its prompt is not reported as missing', async (t) => {
+  const own = await new Session().start({ pinentry: true, tpm: false, sites: session.sites, env: rig.env });
+  t.after(() => own.stop());
+  own.home.pinentry.always({ pin: TOKEN_PIN, confirm: OK });
+  await allow(own, own.sites.origin('school.localhost'));
+  const page = await own.open('school.localhost');
+  backend.on.upload = () => {};
+  const request = rig.request(rig.pdfs(1));
+  await post(page, request);
+  await waitFor('the upload', () => backend.seen('upload').length > 0);
+  for (const pid of own.hostPids()) process.kill(pid, 'SIGKILL');
+  assert.match((await responseTo(page, request)).errors[0].message, /may have been uploaded/);
+});
+
+test('Cancel during the last upload ends the requests waiting behind it', async () => {
+  const page = await allowedPage();
+  backend.on.upload = () => {};
+  const [first, second] = [1, 2].map(() => rig.request(rig.pdfs(1)));
+  for (const request of [first, second]) await post(page, request);
+  const window = await agree(session.browser, TOKEN_PIN);
+  await waitFor('the upload', () => backend.seen('upload').length > 0);
+  await window.click('#cancel');
+  assert.deepEqual([codes(await responseTo(page, first)), codes(await responseTo(page, second))], [['doc-0 UPLOAD_FAILED'], ['CANCELLED_BY_USER']]);
+  assert.match(await closeResult(session.browser), /Signed, and may have been delivered/);
+});
+
+test('a result with failures stays beside the next request, and closing it cancels nothing', async () => {
+  const page = await allowedPage();
+  backend.on.download = (_seen, response) => response.writeHead(404).end();
+  const requests = [rig.pdfs(1), ...['a', 'b'].map((id) => inlineGroup(backend.origin, 'text', { [id]: 'x' }))].map((group) => rig.request(group));
+  for (const request of requests) await post(page, request);
+  const failed = await agree(session.browser, TOKEN_PIN);
+  await signingWindow(session.browser, 'consent');
+  await untilText(failed, /HTTP 404/);
+  await failed.close();
+  for (const request of requests.slice(1)) {
+    await agree(session.browser, TOKEN_PIN);
+    assert.equal((await responseTo(page, request)).status, 'ok');
+  }
+  await closeResult(session.browser);
 });
 
 test('Escape declines a request and those waiting behind it', async () => {

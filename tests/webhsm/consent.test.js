@@ -70,6 +70,17 @@ test('a token with a PIN pad, for which no PIN is asked, still needs the consent
   assert.deepEqual(rig.home.pinentry.prompts().map(({ command }) => command), ['CONFIRM', 'CONFIRM']);
 });
 
+test('the window is told to send the person to the PIN pad', async (t) => {
+  rig.token.behave('pin-pad');
+  t.after(() => rig.token.behave('pin-pad', null));
+  const notices = [];
+  const { response } = await openClientHost(t, rig.home).request(envelope(rig.request(rig.pdfs(1))), (prompt) => {
+    if (prompt.notice) notices.push(prompt.notice);
+    return agree(prompt);
+  });
+  assert.deepEqual([response.status, notices], ['ok', [{ code: 'on-reader', message: 'Enter the PIN on the reader.' }]]);
+});
+
 test('an unknown certificate, or one that is only for logging in, is refused before any prompt', async () => {
   const login = await rig.token.addKey({ extensions: ['keyUsage=critical,digitalSignature', 'extendedKeyUsage=clientAuth'] });
   for (const [certId, message] of [['CERT-2026', /matches no certificate/], [login.sha256, /only for authentication/]]) {
@@ -86,10 +97,10 @@ test('another extension may send a bare request, but can name no origin and answ
   const requestId = host.send({ ...rig.request(rig.pdfs(1)), origin: ORIGIN, prompt: 'client' });
   const consent = await rig.home.pinentry.waitForPrompt();
   assert.match(consent.description, /^Sign 1 document for another browser extension, which names no site\n/);
-  host.answer({ requestId, promptId: 1 });
+  host.answer({ requestId, promptId: 1 }, { action: 'cancel' });
   await host.request({ type: 'probe' });
-  rig.home.pinentry.release(consent, CANCEL);
-  assert.deepEqual([codes(await host.reply(requestId)), rig.home.pinentry.prompts().length], [['CANCELLED_BY_USER'], 1]);
+  rig.home.pinentry.release(consent, OK);
+  assert.equal((await host.reply(requestId)).status, 'ok');
 });
 
 test('an envelope needs a secure origin', async () => {

@@ -3,6 +3,8 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { beforeEach, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
+import { openHost } from '../support/fixture.js';
+import { waitFor } from '../support/process.js';
 import { pdfFor } from './support/backend.js';
 import { API_KEY, BEARER, QUERY_SECRET, idsUpTo, inlineGroup, remoteGroup } from './support/requests.js';
 import { Rig, codes, resultIds } from './support/rig.js';
@@ -64,20 +66,37 @@ test('an oversized or endless download ends at its limit', async () => {
 });
 
 test('servers that stall or trickle time out, and hold up nobody else', async () => {
-  const stalls = {
-    'doc-0': () => {},
-    'doc-1': (response) => void response.write('%PDF-'),
-    'doc-2': (response) => {
-      const timer = setInterval(() => response.write('%'), 200);
-      response.on('close', () => clearInterval(timer));
-    },
+  const trickle = (bytes) => (response) => {
+    const timer = setInterval(() => response.write('%'.repeat(bytes)), 200);
+    response.on('close', () => clearInterval(timer));
   };
+  const stalls = { 'doc-0': () => {}, 'doc-1': (response) => void response.write('%PDF-'), 'doc-2': trickle(1), 'doc-4': trickle(200) };
   backend.on.download = ({ id }, response) => id in stalls && stalls[id](response);
   backend.on.upload = ({ id }) => id === 'doc-3';
-  const response = await rig.sign(rig.pdfs(5));
-  assert.deepEqual([resultIds(response), codes(response)], [['doc-4'], idsUpTo(4).map((id) => `${id} TIMEOUT`)]);
+  const response = await rig.sign(rig.pdfs(6));
+  assert.deepEqual([resultIds(response), codes(response)], [['doc-5'], idsUpTo(5).map((id) => `${id} TIMEOUT`)]);
   assert.match(response.errors[3].message, /may have arrived and was not repeated/);
   assert.equal(backend.upload('doc-3').id, 'doc-3');
+});
+
+test('a server that has stopped answering is given up, and other servers still get their objects', async (t) => {
+  backend.on.download = ({ host }) => host === 'files.example.com';
+  const host = openHost(t, rig.home);
+  const silent = remoteGroup('https://files.example.com', 'pdf', idsUpTo(100));
+  const requestId = host.send(rig.request(silent, remoteGroup(origin, 'pdf', ['other'])));
+  await waitFor('the first timeouts', () => backend.seen('error').length > 0);
+  const response = await host.reply(requestId);
+  assert.deepEqual([resultIds(response), codes(response)], [['other'], idsUpTo(100).map((id) => `${id} TIMEOUT`)]);
+  assert.equal(messages(response)[99], 'Not tried, because downloadUrl has stopped answering');
+  assert.ok(backend.seen('download').length <= 64);
+});
+
+test('a gateway’s failure leaves an upload’s fate unknown, in words that no header can change', async () => {
+  backend.on.upload = ({ id }, response) => response.writeHead(Number(id)).end();
+  const group = inlineGroup(origin, 'text', { 502: 'x', 503: 'x', 504: 'x' });
+  group.upload.headers['X-Action'] = 'upload';
+  const unknown = (code) => `The upload may have arrived and was not repeated. HTTP ${code} from uploadUrl`;
+  assert.deepEqual(messages(await rig.sign(group)), [unknown(502), 'HTTP 503 from uploadUrl', unknown(504)]);
 });
 
 test('a download is tried three times, and an upload once', async () => {
@@ -159,4 +178,17 @@ test('no header value, query or full URL reaches a reply, a callback, the log or
   const written = JSON.stringify([response, backend.requests.map(({ json }) => json), rig.log(), await rig.journal()]);
   for (const secret of [API_KEY, BEARER, QUERY_SECRET, 'id=', origin]) assert.ok(!written.includes(secret), secret);
   assert.equal(rig.log().trim().split('\n').length, 3);
+});
+
+test('a secret that is repeated alone, decoded or escaped is redacted once, and the ID is kept', async () => {
+  const group = inlineGroup(origin, 'text', { 'report 1': 'x' });
+  group.upload.uploadUrl = `${origin}/upload?id=<objectId>&token=s3cr%2Ft+42`;
+  Object.assign(group.upload.headers, { Cookie: 'session=c00kie-one; other="c00kie-two"', 'X-Mode': 'redact' });
+  backend.on.upload = ({ id, url }, response) => {
+    const escaped = [['&', '\\u0026'], ['&', '&amp;'], ['/', '\\/']].map((pair) => `${origin}${url}`.replaceAll(...pair));
+    response.end([id, 's3cr%2Ft+42', 's3cr/t+42', 's3cr/t 42', 'c00kie-one', 'c00kie-two', ...escaped].join());
+  };
+  const { results } = await rig.sign(group);
+  const expected = `report 1${',[redacted]'.repeat(8)}`;
+  assert.deepEqual([results[0], backend.seen('success')[0].json].map(({ uploadResult }) => uploadResult.responseBody), [expected, expected]);
 });

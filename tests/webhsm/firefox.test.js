@@ -7,6 +7,7 @@ import { Session } from '../browser/support/session.js';
 import { Sites } from '../browser/support/sites.js';
 import { launchFirefox } from '../support/browser.js';
 import { FIREFOX_ID } from '../support/host-client.js';
+import { waitFor } from '../support/process.js';
 import { TOKEN_PIN } from '../support/softhsm.js';
 import { agree, closeResult, post, responseTo, responses } from './support/app.js';
 import { inlineGroup } from './support/requests.js';
@@ -24,13 +25,15 @@ function launch(options) {
 
 const session = Session.forTests({ launch, sites, env: rig.env });
 
-test('the policy’s origin has PDFs and texts signed, and another origin gets no answer', async () => {
+test('the policy’s origin has PDFs and texts signed, and its lock shuts out one that the person had allowed', async () => {
   const request = rig.request(rig.pdfs(2), inlineGroup(rig.backend.origin, 'text', { honours: 'Ada|first class' }));
   const other = await session.open('other.localhost');
-  await post(other, request);
   const page = await session.open('school.localhost');
   await post(page, request);
-  await agree(session.browser, TOKEN_PIN);
+  const window = await agree(session.browser, TOKEN_PIN);
+  await window.evaluate((origin) => chrome.storage.local.set({ [`signing:${origin}`]: true }), sites.origin('other.localhost'));
+  await post(other, {});
+  await waitFor('the refusal', () => window.evaluate(async () => JSON.stringify(await chrome.storage.session.get(null)).includes('other.localhost')));
   const response = await responseTo(page, request);
   assert.deepEqual([response.status, resultIds(response), response.metadata], ['ok', ['doc-0', 'doc-1', 'honours'], request.metadata]);
   for (const id of ['doc-0', 'doc-1']) await rig.assertSigned(id);

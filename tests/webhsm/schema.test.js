@@ -70,5 +70,9 @@ test('the host names an XPath or a label that it cannot use, before any prompt',
   const xml = { ...inlineGroup(origin, 'xml', { a: XML }), xmlOptions: { xpath: '//[' } };
   assert.match((await byHost(rig.request(xml))).errors[0].message, /^objectGroups\[0\]\.xmlOptions\.xpath is not usable/);
   const pdf = { ...rig.pdfs(1), pdfOptions: { label: 'x'.repeat(501) } };
-  assert.match((await byHost(rig.request(pdf))).errors[0].message, /^objectGroups\[0\]\.pdfOptions\.label is not usable/);
+  // The same whether or not the certificate is there, or a page could look for one unseen.
+  for (const certId of [rig.key.sha256, '0a1b']) {
+    const { errors } = await byHost({ ...rig.request(pdf), cert: { certId } });
+    assert.match(errors[0].message, /^objectGroups\[0\]\.pdfOptions\.label is not usable/);
+  }
 });

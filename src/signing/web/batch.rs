@@ -9,7 +9,6 @@ use std::time::{Duration, Instant};
 use super::fault::{Fault, Result};
 use super::pipeline::Pipeline;
 use super::response::{Budget, Delivered};
-use crate::error::Error;
 use crate::prompt::{Ask, Dialog, Progress, View};
 
 type Outcome = Result<Delivered>;
@@ -37,7 +36,7 @@ pub fn run(pipeline: &Pipeline, budget: Budget, dialog: &mut Dialog, view: &View
         let _ = sender.send((index, outcome));
     };
     // Cancel may have been pressed while the key was being unlocked.
-    if is_cancelled(dialog) {
+    if dialog.check_open().is_err() {
         return objects.iter().map(|_| Err(Fault::cancelled())).collect();
     }
     thread::scope(|scope| {
@@ -59,7 +58,7 @@ fn watch(pipeline: &Pipeline, finished: &Receiver<(usize, Outcome)>, dialog: &mu
             if shown.replace(progress) != Some(progress) {
                 dialog.update(&View { progress: Some(progress), ..view.asking(Ask::Progress) });
             }
-            if cancelled_at.is_none() && is_cancelled(dialog) {
+            if cancelled_at.is_none() && dialog.check_open().is_err() {
                 cancelled_at = Some(Instant::now());
                 pipeline.stop(Fault::cancelled());
             }
@@ -77,14 +76,6 @@ fn watch(pipeline: &Pipeline, finished: &Receiver<(usize, Outcome)>, dialog: &mu
         }
     }
     outcomes.into_iter().map(|outcome| outcome.unwrap_or_else(|| Err(lost()))).collect()
-}
-
-fn is_cancelled(dialog: &mut Dialog) -> bool {
-    match dialog.check_open() {
-        // A pinentry that a fingerprint overtook reports its own dismissal.
-        Err(Error::NoPrompt(_)) => is_cancelled(dialog),
-        open => open.is_err(),
-    }
 }
 
 fn lost() -> Fault {

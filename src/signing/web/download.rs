@@ -12,8 +12,9 @@ use url::Url;
 
 use super::endpoint::{Endpoint, host_of};
 use super::fault::{Code, Fault, Result};
+use super::pace::Paced;
 use super::spool::{self, Spool};
-use super::transfer::{self, BUFFER_BYTES, Paced, Transfer};
+use super::transfer::{self, BUFFER_BYTES, Transfer};
 use super::turns::{Turn, Turns};
 
 pub struct Download<'a> {
@@ -128,7 +129,7 @@ impl<'a> Download<'a> {
 
     fn receive(&mut self, url: &Url, body: Body) -> Result<Spool<'a>, Failure> {
         let announced = body.content_length().unwrap_or(0);
-        let mut body = Paced::new(body.into_reader());
+        let mut body = Paced::new(body.into_reader(), &self.transfer.link);
         let (mut content, mut buffer) = (Spool::new(self.folder), vec![0; BUFFER_BYTES]);
         loop {
             let size = announced.max(content.len());

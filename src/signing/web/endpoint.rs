@@ -42,8 +42,6 @@ const OUR_HEADERS: [&str; 11] = [
     "transfer-encoding",
     "upgrade",
 ];
-/// A shorter value is no credential, and would match ordinary text.
-const MIN_SECRET_BYTES: usize = 6;
 
 impl Endpoint {
     /// Reads the address in `parent`'s field `name`.
@@ -109,20 +107,6 @@ impl Endpoint {
 
     pub fn host(&self) -> String {
         host_of(&self.sample)
-    }
-
-    /// What a server may repeat and no reply, callback or log may hold.
-    pub fn secrets(&self, id: &str) -> Vec<String> {
-        let url = self.url(id);
-        let mut secrets = Vec::from_iter(url.iter().flat_map(|url| [Some(url.as_str()), url.query()]).flatten());
-        for (name, value) in &self.headers {
-            if !name.as_str().starts_with("accept") && name != "content-type" {
-                let value = value.to_str().unwrap_or_default();
-                // The second is the token of "Bearer TOKEN".
-                secrets.extend([value, value.rsplit(' ').next().unwrap_or_default()]);
-            }
-        }
-        secrets.into_iter().filter(|secret| secret.len() >= MIN_SECRET_BYTES).map(String::from).collect()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Making each of the four signed content types (§8.2).
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Write;
 use std::path::Path;
 
@@ -9,7 +9,7 @@ use docsign::{Certificate, Format, SignerError, SigningKey, Source, cms, xml};
 
 use super::fault::{Code, Fault, Result};
 use super::request::{Group, Output, Request};
-use super::spool;
+use super::{secrets, spool};
 use crate::text;
 
 /// The request's PDF labels, each set in type once.
@@ -19,19 +19,33 @@ const MAX_STREAMED_BYTES: u64 = 1 << 30;
 const MAX_TEXT_BYTES: u64 = 32 << 20;
 
 impl<'a> Labels<'a> {
-    pub fn of(request: &'a Request, certificate: &Certificate) -> Result<Self> {
-        let mut labels = HashMap::new();
-        for Group { output, path, .. } in &request.groups {
-            let Output::Pdf { label } = output else { continue };
-            if !labels.contains_key(label.as_str()) {
-                let unusable =
-                    |error| Fault::new(Code::BadRequest, format!("{path}.pdfOptions.label is not usable: {error}"));
-                let typeset = LabelText::new(label).and_then(|text| Label::new(text, certificate)).map_err(unusable)?;
-                labels.insert(label.as_str(), typeset);
-            }
-        }
-        Ok(Self(labels))
+    /// Comes before the search for the certificate. After it, a bad label would tell a page that the certificate is
+    /// there without the person seeing anything.
+    pub fn check(request: &Request) -> Result<()> {
+        distinct_labels(request)
+            .try_for_each(|(path, label)| LabelText::new(label).map(drop).map_err(|error| unusable(path, &error)))
     }
+
+    pub fn of(request: &'a Request, certificate: &Certificate) -> Result<Self> {
+        let typeset = |(path, label): (&str, &'a str)| {
+            let typeset = LabelText::new(label).and_then(|text| Label::new(text, certificate));
+            Ok((label, typeset.map_err(|error| unusable(path, &error))?))
+        };
+        distinct_labels(request).map(typeset).collect::<Result<_>>().map(Self)
+    }
+}
+
+/// Each label, after the path of the first group that has it.
+fn distinct_labels(request: &Request) -> impl Iterator<Item = (&str, &str)> {
+    let mut seen = HashSet::new();
+    request.groups.iter().filter_map(move |group| match &group.output {
+        Output::Pdf { label } if seen.insert(label) => Some((group.path.as_str(), label.as_str())),
+        _ => None,
+    })
+}
+
+fn unusable(path: &str, error: &docsign::Error) -> Fault {
+    Fault::new(Code::BadRequest, format!("{path}.pdfOptions.label is not usable: {error}"))
 }
 
 pub fn max_bytes(output: &Output) -> u64 {
@@ -78,12 +92,12 @@ pub fn sign(
     }
 }
 
-/// A driver's own words stay in the log.
-pub fn not_signed(error: docsign::Error) -> Fault {
+/// A driver's own words stay in the log. A refusal can quote the document.
+pub fn not_signed(group: &Group, id: &str, error: docsign::Error) -> Fault {
     let failed = |message| Fault::new(Code::SignFailed, message);
     match error {
         docsign::Error::Refused { cause, help } => {
-            failed(format!("Not signed: {}", text::plain(&cause, 300))).because(help)
+            failed(format!("Not signed: {}", text::plain(&secrets::redact(group, id, &cause), 300))).because(help)
         }
         docsign::Error::Io(error) => spool::failed(error),
         docsign::Error::Signer(SignerError::Gone(cause)) => {

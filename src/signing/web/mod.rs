@@ -11,9 +11,12 @@ mod field;
 mod formats;
 pub mod journal;
 mod log;
+mod outages;
+mod pace;
 mod pipeline;
 mod request;
 mod response;
+mod secrets;
 mod spool;
 mod transfer;
 mod turns;
@@ -56,6 +59,7 @@ pub fn serve(context: &Context, dialog: &mut Dialog, caller: &Caller, json: &str
     let mut sign_all = || -> Result<Answer> {
         let request = Request::parse(json)?;
         let budget = Budget::of(&request, &echo)?;
+        Labels::check(&request)?;
         let identity = consent::find_certificate(context, &request)?;
         let labels = Labels::of(&request, identity.certificate())?;
         let journal = Journal::open(&context.paths)?;
@@ -72,6 +76,7 @@ pub fn serve(context: &Context, dialog: &mut Dialog, caller: &Caller, json: &str
             log: &log,
             folder: &context.paths.cache,
             transfer: Transfer::new(batch::WORKERS),
+            outages: Default::default(),
             limits: Default::default(),
             stopped: Default::default(),
         };

@@ -9,12 +9,15 @@ use serde_json::value::RawValue;
 
 use super::callback::{Callback, Status};
 use super::download::Download;
+use super::endpoint::Endpoint;
 use super::fault::{Code, Fault, Result};
 use super::formats::{self, Labels};
 use super::journal::{self, Entry, Journal};
 use super::log::Log;
+use super::outages::Outages;
 use super::request::{Group, Object, Output, Request};
 use super::response::{Delivered, now};
+use super::secrets::redact;
 use super::spool::{self, Spool};
 use super::transfer::{self, Transfer};
 use super::turns::Turns;
@@ -31,6 +34,7 @@ pub struct Pipeline<'a> {
     /// For temporary files. Not /tmp, which is often memory.
     pub folder: &'a Path,
     pub transfer: Transfer,
+    pub outages: Outages,
     pub limits: Limits,
     /// Once set, how every object ends that is not yet being uploaded.
     pub stopped: OnceLock<Fault>,
@@ -54,6 +58,8 @@ impl Pipeline<'_> {
     pub fn process(&self, object: &Object) -> Result<Delivered> {
         let group = &self.request.groups[object.group];
         self.go_on()?;
+        // A signature that cannot be delivered is better not made.
+        self.outages.check(&group.upload)?;
         let mut download = group.download.as_ref().map(|from| Download {
             transfer: &self.transfer,
             from,
@@ -68,13 +74,13 @@ impl Pipeline<'_> {
             return Err(Fault::cancelled());
         }
 
-        let mut upload = self.transfer.upload(&group.upload, &object.id, group.output.content_type(), signed)?;
+        let mut upload = self.outages.attempt(&group.upload, || {
+            self.transfer.upload(&group.upload, &object.id, group.output.content_type(), signed)
+        })?;
         drop(download);
-        upload.response_body = group.redact(&object.id, &upload.response_body);
+        upload.response_body = redact(group, &object.id, &upload.response_body);
         let timestamp = now();
-        let payload = self.callback(object, Status::Completed { upload_result: &upload, timestamp });
-        let sent =
-            transfer::call_back(&self.transfer.after, &group.on_success, &object.id, Code::CallbackFailed, &payload);
+        let sent = self.tell(&group.on_success, object, Status::Completed { upload_result: &upload, timestamp });
         let callback = sent.map_err(|fault| {
             let message = format!("Signed and uploaded, but not confirmed. {}", fault.message);
             self.report_failure(object, Fault { code: Code::CallbackFailed, message, ..fault })
@@ -86,14 +92,11 @@ impl Pipeline<'_> {
     pub fn report_failure(&self, object: &Object, mut fault: Fault) -> Fault {
         let group = &self.request.groups[object.group];
         let log = |fault: &mut Fault| {
-            fault.message = group.redact(&object.id, &fault.message);
-            fault.detail = group.redact(&object.id, &fault.detail);
+            fault.detail = redact(group, &object.id, &fault.detail);
             self.log.write(Some(&object.id), fault);
         };
         log(&mut fault);
-        let payload = self.callback(object, Status::Failed { error: &fault, timestamp: now() });
-        let sent =
-            transfer::call_back(&self.transfer.after, &group.on_error, &object.id, Code::CallbackFailed, &payload);
+        let sent = self.tell(&group.on_error, object, Status::Failed { error: &fault, timestamp: now() });
         if let Err(mut unsent) = sent {
             log(&mut unsent);
             fault.message += ". onError failed too";
@@ -115,7 +118,9 @@ impl Pipeline<'_> {
     fn sign<'a>(&'a self, object: &Object, group: &Group, download: Option<&mut Download<'a>>) -> Result<Spool<'a>> {
         let (content, download_host) = match download {
             Some(download) => {
-                download.fetch(&object.id, || self.go_on()).map(|(content, host)| (content, Some(host)))?
+                let (content, host) =
+                    self.outages.attempt(download.from, || download.fetch(&object.id, || self.go_on()))?;
+                (content, Some(host))
             }
             None => {
                 let mut content = Spool::new(self.folder);
@@ -127,12 +132,11 @@ impl Pipeline<'_> {
             formats::check_download(group, &content.head().map_err(spool::failed)?)?;
         }
         if let Some(progress) = &group.progress {
-            let payload = self.callback(object, Status::Signing { percent_complete: 0, message: "Signing" });
-            transfer::call_back(&self.transfer.before, progress, &object.id, Code::ProgressEndpointFailed, &payload)?;
+            self.tell(progress, object, Status::Signing { percent_complete: 0, message: "Signing" })?;
         }
 
         let sha256 = content.sha256();
-        let signed = self.make_signature(&group.output, content)?;
+        let signed = self.make_signature(group, &object.id, content)?;
         let certificate = self.key.certificate();
         self.journal
             .record(&Entry {
@@ -156,7 +160,8 @@ impl Pipeline<'_> {
         Ok(signed)
     }
 
-    fn make_signature(&self, output: &Output, content: Spool) -> Result<Spool<'_>> {
+    fn make_signature(&self, group: &Group, id: &str, content: Spool) -> Result<Spool<'_>> {
+        let output = &group.output;
         let is_whole = matches!(output, Output::Text | Output::Xml { .. }) && content.is_on_disk();
         let _turn = if is_whole { &self.limits.whole_in_memory } else { &self.limits.parsing }.take();
         self.go_on()?;
@@ -166,7 +171,7 @@ impl Pipeline<'_> {
             return Ok(signed);
         };
         let stops_batch = error.stops_batch();
-        let fault = formats::not_signed(error);
+        let fault = formats::not_signed(group, id, error);
         if stops_batch {
             self.stop(fault.clone());
         }
@@ -177,7 +182,12 @@ impl Pipeline<'_> {
         self.stopped.get().cloned().map_or(Ok(()), Err)
     }
 
-    fn callback<'a>(&'a self, object: &'a Object, status: Status<'a>) -> Callback<'a> {
-        Callback { object_id: &object.id, request_id: &self.request.id, status, metadata: self.metadata }
+    fn tell(&self, to: &Endpoint, object: &Object, status: Status) -> Result<()> {
+        let (agent, code) = match status {
+            Status::Signing { .. } => (&self.transfer.before, Code::ProgressEndpointFailed),
+            _ => (&self.transfer.after, Code::CallbackFailed),
+        };
+        let payload = Callback { object_id: &object.id, request_id: &self.request.id, status, metadata: self.metadata };
+        self.outages.attempt(to, || transfer::call_back(agent, to, &object.id, code, &payload))
     }
 }

@@ -1,8 +1,8 @@
 //! The request (§5 to §9), checked whole before any prompt or traffic.
 //!
 //! extension-polyfill/signing/schema.js makes the same checks, and tests/webhsm/schema.test.js holds both to one list.
+//! Only the host can tell whether an XPath is supported and whether a label can be drawn.
 
-use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use docsign::xml::XPath;
@@ -157,14 +157,6 @@ impl Group {
 
     pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
         self.download.iter().chain([&self.upload]).chain(self.callbacks())
-    }
-
-    /// `text` without the header values and addresses that were used for the object `id`.
-    pub fn redact(&self, id: &str, text: &str) -> String {
-        let mut secrets = Vec::from_iter(self.endpoints().flat_map(|endpoint| endpoint.secrets(id)));
-        // One may hold another.
-        secrets.sort_by_key(|secret| Reverse(secret.len()));
-        secrets.iter().fold(text.into(), |text, secret| text.replace(secret, "[redacted]"))
     }
 }
 

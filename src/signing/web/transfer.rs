@@ -14,6 +14,7 @@ use url::Url;
 use super::addresses::{Addresses, LOOKUP_TIME};
 use super::endpoint::{Endpoint, host_of};
 use super::fault::{Code, Fault, Result};
+use super::pace::{Link, Pace, Paced, STALL_TIME};
 use super::response::UploadResult;
 use super::spool::{self, Spool};
 use crate::https;
@@ -24,24 +25,19 @@ pub struct Transfer {
     /// For what comes after it, which is given time to end so that its fate is known.
     pub after: Agent,
     pub addresses: Addresses,
+    pub link: Link,
 }
 
-/// A response body that fails when it trickles.
-pub struct Paced<R> {
-    body: R,
-    waited: Duration,
-    received: usize,
-}
-
-/// Notes whether any of a request's body has left.
+/// A request's body that fails when the server takes it too slowly.
 struct Watched {
     body: Box<dyn Read>,
-    is_touched: bool,
+    pace: Pace,
+    /// When the last piece was handed over, and its length. `None` while nothing has left.
+    last: Option<(Instant, usize)>,
 }
 
-const STALL_TIME: Duration = Duration::from_secs(30);
-/// A response must bring this much in each [`STALL_TIME`].
-const MIN_PROGRESS_BYTES: usize = 16 << 10;
+/// Apps and the extension's window match this.
+const UNKNOWN_FATE: &str = "The upload may have arrived and was not repeated";
 /// Below servers' own idle limits: an upload on a connection that the server is closing has an unknown fate.
 const IDLE_TIME: Duration = Duration::from_secs(1);
 const MAX_ANSWER_BYTES: u64 = 64 << 10;
@@ -63,23 +59,27 @@ impl Transfer {
             .build();
         let addresses = Addresses::new(DefaultResolver::default());
         let agent = || Agent::with_parts(config.clone(), DefaultConnector::new(), addresses.clone());
-        Self { before: agent(), after: agent(), addresses }
+        Self { before: agent(), after: agent(), addresses, link: Link::default() }
     }
 
     pub fn upload(&self, to: &Endpoint, id: &str, content_type: &'static str, signed: Spool) -> Result<UploadResult> {
         let url = address(to, id, Code::UploadFailed)?;
         let mut headers = with_type(to, content_type);
         headers.insert(CONTENT_LENGTH, signed.len().into());
-        let mut body = Watched { body: signed.into_reader().map_err(spool::failed)?, is_touched: false };
+        let mut body =
+            Watched { body: signed.into_reader().map_err(spool::failed)?, pace: Pace::on(&self.link), last: None };
         let response = send(&self.after, &to.method, &url, headers, SendBody::from_reader(&mut body));
         let response = response.map_err(|error| {
             let fault = broken(to, &url, Code::UploadFailed, &error);
-            let fate =
-                if body.is_touched { "The upload may have arrived and was not repeated" } else { "Nothing was sent" };
-            Fault { message: format!("{fate}. {}", fault.message), ..fault }
+            with_fate(if body.last.is_some() { UNKNOWN_FATE } else { "Nothing was sent" }, fault)
         })?;
         let status_code = response.status().as_u16();
-        Ok(UploadResult { status_code, response_body: accepted(to, &url, Code::UploadFailed, response)? })
+        match accepted(to, &url, Code::UploadFailed, response) {
+            Ok(response_body) => Ok(UploadResult { status_code, response_body }),
+            // A gateway gives these when it has lost the server behind it, which may have stored the upload.
+            Err(fault) if matches!(status_code, 502 | 504) => Err(with_fate(UNKNOWN_FATE, fault)),
+            Err(fault) => Err(fault),
+        }
     }
 }
 
@@ -111,7 +111,8 @@ pub fn send(
 pub fn answer(response: http::Response<Body>) -> String {
     let mut bytes = Vec::new();
     // The status has already said how the request ended.
-    let _ = Paced::new(response.into_body().into_reader()).take(MAX_ANSWER_BYTES).read_to_end(&mut bytes);
+    let _ =
+        Paced::new(response.into_body().into_reader(), &Link::default()).take(MAX_ANSWER_BYTES).read_to_end(&mut bytes);
     String::from_utf8_lossy(&bytes).into()
 }
 
@@ -152,31 +153,17 @@ fn with_type(endpoint: &Endpoint, content_type: &'static str) -> HeaderMap {
     headers
 }
 
-impl<R> Paced<R> {
-    pub fn new(body: R) -> Self {
-        Self { body, waited: Duration::ZERO, received: 0 }
-    }
-}
-
-impl<R: Read> Read for Paced<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.waited > STALL_TIME {
-            return Err(io::Error::new(io::ErrorKind::TimedOut, "the response only trickles"));
-        }
-        let started = Instant::now();
-        let read = self.body.read(buffer)?;
-        self.waited += started.elapsed();
-        self.received += read;
-        if self.received >= MIN_PROGRESS_BYTES {
-            (self.waited, self.received) = (Duration::ZERO, 0);
-        }
-        Ok(read)
-    }
+fn with_fate(fate: &str, fault: Fault) -> Fault {
+    Fault { message: format!("{fate}. {}", fault.message), ..fault }
 }
 
 impl Read for Watched {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.is_touched = true;
-        self.body.read(buffer)
+        if let Some((at, bytes)) = self.last {
+            self.pace.note(bytes, at.elapsed())?;
+        }
+        let read = self.body.read(buffer)?;
+        self.last = Some((Instant::now(), read));
+        Ok(read)
     }
 }
