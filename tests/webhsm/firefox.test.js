@@ -3,13 +3,13 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { Session } from '../browser/support/session.js';
+import { Session, untilText } from '../browser/support/session.js';
 import { Sites } from '../browser/support/sites.js';
 import { launchFirefox } from '../support/browser.js';
 import { FIREFOX_ID } from '../support/host-client.js';
 import { waitFor } from '../support/process.js';
 import { TOKEN_PIN } from '../support/softhsm.js';
-import { agree, closeResult, post, responseTo, responses } from './support/app.js';
+import { agree, post, responseTo, responses } from './support/app.js';
 import { inlineGroup } from './support/requests.js';
 import { Rig, resultIds } from './support/rig.js';
 
@@ -38,6 +38,6 @@ test('the policy’s origin has PDFs and texts signed, and its lock shuts out on
   assert.deepEqual([response.status, resultIds(response), response.metadata], ['ok', ['doc-0', 'doc-1', 'honours'], request.metadata]);
   for (const id of ['doc-0', 'doc-1']) await rig.assertSigned(id);
   await rig.assertSigned('honours', 'Ada|first class');
-  assert.match(await closeResult(session.browser), /Signed and delivered 3 documents/);
+  await untilText(window, /Signed and delivered 3 documents/);
   assert.deepEqual(await responses(other), []);
 });
