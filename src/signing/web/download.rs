@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use ureq::Body;
-use ureq::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, LOCATION, TRANSFER_ENCODING};
+use ureq::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, LOCATION, TRANSFER_ENCODING};
 use ureq::http::{HeaderValue, Method, Response, Version};
 use url::Url;
 
@@ -121,7 +121,10 @@ impl<'a> Download<'a> {
                 .headers()
                 .get(TRANSFER_ENCODING)
                 .is_some_and(|it| it.as_bytes().eq_ignore_ascii_case(b"chunked"));
-        if !is_chunked && response.body().content_length().is_none() {
+        // The library reports no length for an empty body.
+        let is_empty = response.headers().get(CONTENT_LENGTH).is_some_and(|it| it == "0")
+            && !response.headers().contains_key(TRANSFER_ENCODING);
+        if !is_chunked && !is_empty && response.body().content_length().is_none() {
             return Err(unusable(url, "must give a Content-Length or use chunked encoding"));
         }
         Ok(response.into_body())
