@@ -49,6 +49,8 @@ export function clickClosing(window, selector) {
 async function mayClose(window, action) {
   const closed = new Promise((resolve) => window.once('close', resolve));
   await Promise.race([closed, action]).catch(async (error) => {
-    await waitFor(`the window to close after: ${error.message}`, () => window.isClosed(), 10_000);
+    // Firefox does not always report that an extension's window has closed.
+    const isGone = () => window.isClosed() || window.evaluate(() => false).catch(() => true);
+    await waitFor(`the window to close after: ${error.message}`, isGone, 10_000);
   });
 }
