@@ -3,6 +3,8 @@
 mod finger;
 mod new_pin;
 
+use std::{panic, thread};
+
 use finger::Finger;
 pub use finger::{discard_ticket, set_fingerprint};
 pub use new_pin::{change_pin, choose_first_pin};
@@ -47,8 +49,12 @@ const MAX_ATTEMPTS: usize = 3;
 impl<'a> Ceremony<'a> {
     /// Fails if the store or the chip is unusable, whichever credentials exist.
     pub fn begin(context: &'a Context, dialog: &'a mut Dialog) -> Result<Self> {
-        let mut tpm = context.open_tpm()?;
-        let stored = context.store.load()?;
+        let (tpm, stored) = thread::scope(|scope| {
+            let opening = scope.spawn(|| context.open_tpm());
+            let stored = context.store.load();
+            (opening.join().unwrap_or_else(|panic| panic::resume_unwind(panic)), stored)
+        });
+        let (mut tpm, stored) = (tpm?, stored?);
         let parent = match &stored.vault {
             Some(vault) => tpm.check_parent(&vault.parent).map(|()| vault.parent.clone())?,
             None => tpm.choose_parent()?,

@@ -74,7 +74,8 @@ pub fn get(
     if legacy.as_ref().map_or(!is_stored, |id| stored.refuses(id)) {
         return Err(Error::Declined);
     }
-    drop(stored);
+    // Freeing a large store takes milliseconds that the person need not wait for.
+    std::thread::spawn(move || drop(stored));
 
     let client_data_json = caller.client_data("webauthn.get", &request.options.challenge);
     let counter = if credential.is_legacy() { legacy_counter(context, &credential, &rp_id)? } else { 0 };
