@@ -108,6 +108,7 @@ impl Pipeline<'_> {
     pub fn stop(&self, why: Fault) {
         let _ = self.stopped.set(why);
         self.transfer.before.clone().shutdown();
+        self.transfer.progress.clone().shutdown();
     }
 
     /// Nothing more is sent.
@@ -184,7 +185,7 @@ impl Pipeline<'_> {
 
     fn tell(&self, to: &Endpoint, object: &Object, status: Status) -> Result<()> {
         let (agent, code) = match status {
-            Status::Signing { .. } => (&self.transfer.before, Code::ProgressEndpointFailed),
+            Status::Signing { .. } => (&self.transfer.progress, Code::ProgressEndpointFailed),
             _ => (&self.transfer.after, Code::CallbackFailed),
         };
         let payload = Callback { object_id: &object.id, request_id: &self.request.id, status, metadata: self.metadata };

@@ -22,6 +22,9 @@ use crate::https;
 pub struct Transfer {
     /// For what comes before a signature, which a cancellation breaks off at once.
     pub before: Agent,
+    /// Broken off like `before`, but on connections of its own: Node's HTTPS server drops a request with a body that
+    /// follows a large response too closely.
+    pub progress: Agent,
     /// For what comes after it, which is given time to end so that its fate is known.
     pub after: Agent,
     pub addresses: Addresses,
@@ -59,7 +62,7 @@ impl Transfer {
             .build();
         let addresses = Addresses::new(DefaultResolver::default());
         let agent = || Agent::with_parts(config.clone(), DefaultConnector::new(), addresses.clone());
-        Self { before: agent(), after: agent(), addresses, link: Link::default() }
+        Self { before: agent(), progress: agent(), after: agent(), addresses, link: Link::default() }
     }
 
     pub fn upload(&self, to: &Endpoint, id: &str, content_type: &'static str, signed: Spool) -> Result<UploadResult> {
