@@ -4,12 +4,13 @@ use std::collections::HashSet;
 
 use jiff::Timestamp;
 use serde::Deserialize;
+use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::document::{Credential, Document, VERSION};
 use crate::encoding::{Bytes, CredentialId};
 use crate::text;
-use crate::tpm::LegacyId;
+use crate::tpm::{LegacyId, Vault};
 
 pub enum Content {
     Current(Box<Document>),
@@ -55,6 +56,29 @@ pub fn parse(bytes: &[u8]) -> Result<Content, Flaw> {
             _ => Err(parsed.map_or_else(damaged, |_| Flaw::Damaged("its version is not valid".into()))),
         },
     }
+}
+
+/// The vault and at least one site's credentials, without decoding the rest. `None` leaves the file to [`parse`].
+pub fn parse_for_site(bytes: &[u8], rp_id: &str) -> Option<Document> {
+    let outline: Outline = serde_json::from_str(str::from_utf8(bytes).ok()?).ok()?;
+    (outline.version == VERSION).then_some(())?;
+    // An escape could spell the site's name.
+    let entries = outline.credentials.iter().map(|raw| raw.get()).filter(|it| it.contains(rp_id) || it.contains('\\'));
+    let mut document = Document::default();
+    document.credentials = entries.map(serde_json::from_str).collect::<Result<_, _>>().ok()?;
+    (document.vault, document.fingerprint, document.refused) =
+        (Some(outline.vault), outline.fingerprint, outline.refused);
+    Some(document)
+}
+
+#[derive(Deserialize)]
+struct Outline<'a> {
+    version: u64,
+    vault: Vault,
+    fingerprint: bool,
+    refused: Vec<Bytes>,
+    #[serde(borrow)]
+    credentials: Vec<&'a RawValue>,
 }
 
 #[derive(Deserialize)]
@@ -132,6 +156,15 @@ mod tests {
     fn unknown_fields_survive_at_every_level() {
         let Ok(Content::Current(document)) = parse(format!("\u{feff}{:#}\r\n", sample()).as_bytes()) else { panic!() };
         assert_eq!(serde_json::to_value(document).unwrap(), sample());
+    }
+
+    #[test]
+    fn reading_for_one_site_finds_its_credentials_however_they_are_spelled() {
+        let json = sample().to_string();
+        let found = |json: &str, site| parse_for_site(json.as_bytes(), site).map(|it| it.of_site(site).count());
+        assert_eq!((found(&json, "a.test"), found(&json, "b.test")), (Some(1), Some(0)));
+        assert_eq!(found(&json.replace("a.test", "\\u0061.test"), "a.test"), Some(1));
+        assert_eq!(found(&json.replace("\"version\":1", "\"version\":2"), "a.test"), None);
     }
 
     #[test]

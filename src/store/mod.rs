@@ -77,6 +77,16 @@ impl Store {
         Ok(Snapshot { document: found.document, stamp: self.disk.stamp() })
     }
 
+    /// As [`Store::load`], but it may leave out document keys and other sites' credentials, which is quicker.
+    pub fn load_for_site(&self, rp_id: &str) -> Result<Snapshot, Error> {
+        let stamp = self.disk.stamp();
+        let bytes = if self.disk.is_mid_write() { None } else { read(&self.disk.main)? };
+        match bytes.and_then(|bytes| format::parse_for_site(&bytes, rp_id)) {
+            Some(document) => Ok(Snapshot { document, stamp }),
+            None => self.load(),
+        }
+    }
+
     /// Reads the store again if another process has written it.
     pub fn refresh(&self, snapshot: &mut Snapshot) -> Result<(), Error> {
         if snapshot.stamp != self.disk.stamp() {

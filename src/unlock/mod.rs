@@ -3,8 +3,6 @@
 mod finger;
 mod new_pin;
 
-use std::{panic, thread};
-
 use finger::Finger;
 pub use finger::{discard_ticket, set_fingerprint};
 pub use new_pin::{change_pin, choose_first_pin};
@@ -49,12 +47,15 @@ const MAX_ATTEMPTS: usize = 3;
 impl<'a> Ceremony<'a> {
     /// Fails if the store or the chip is unusable, whichever credentials exist.
     pub fn begin(context: &'a Context, dialog: &'a mut Dialog) -> Result<Self> {
-        let (tpm, stored) = thread::scope(|scope| {
-            let opening = scope.spawn(|| context.open_tpm());
-            let stored = context.store.load();
-            (opening.join().unwrap_or_else(|panic| panic::resume_unwind(panic)), stored)
-        });
-        let (mut tpm, stored) = (tpm?, stored?);
+        Self::with(context, dialog, context.open_tpm()?, context.store.load()?)
+    }
+
+    /// As [`Ceremony::begin`], for a request that looks at only one site's credentials.
+    pub fn begin_for_site(context: &'a Context, dialog: &'a mut Dialog, rp_id: &str) -> Result<Self> {
+        Self::with(context, dialog, context.open_tpm()?, context.store.load_for_site(rp_id)?)
+    }
+
+    fn with(context: &'a Context, dialog: &'a mut Dialog, mut tpm: Tpm, stored: Snapshot) -> Result<Self> {
         let parent = match &stored.vault {
             Some(vault) => tpm.check_parent(&vault.parent).map(|()| vault.parent.clone())?,
             None => tpm.choose_parent()?,

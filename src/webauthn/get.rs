@@ -50,7 +50,7 @@ pub fn get(
     let descriptors = request.options.allow_credentials.as_deref().unwrap_or_default();
     let prf_inputs = request.options.extensions.as_ref().and_then(|extensions| extensions.prf.as_ref());
 
-    let mut ceremony = Ceremony::begin(context, dialog)?;
+    let mut ceremony = Ceremony::begin_for_site(context, dialog, rp_id.as_str())?;
     let mut candidates = match descriptors {
         [] => discoverable(&ceremony.stored, &rp_id).cloned().collect(),
         _ => held(&mut ceremony, &rp_id, &options::ids(descriptors)?)?,
@@ -74,8 +74,7 @@ pub fn get(
     if legacy.as_ref().map_or(!is_stored, |id| stored.refuses(id)) {
         return Err(Error::Declined);
     }
-    // Freeing a large store takes milliseconds that the person need not wait for.
-    std::thread::spawn(move || drop(stored));
+    drop(stored);
 
     let client_data_json = caller.client_data("webauthn.get", &request.options.challenge);
     let counter = if credential.is_legacy() { legacy_counter(context, &credential, &rp_id)? } else { 0 };

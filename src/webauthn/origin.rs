@@ -49,8 +49,8 @@ impl Origin {
     fn may_claim(&self, rp_id: &str) -> bool {
         let within = |domain: &str, of: &str| domain.strip_suffix(of).is_some_and(|r| r.is_empty() || r.ends_with('.'));
         // A suffix of the host that holds its whole registrable domain is no public suffix, nor part of one.
-        self.host == rp_id
-            || within(&self.host, rp_id) && psl::domain_str(&self.host).is_some_and(|domain| within(rp_id, domain))
+        let (host, claim) = (self.host.trim_end_matches('.'), rp_id.trim_end_matches('.'));
+        self.host == rp_id || within(&self.host, rp_id) && psl::domain_str(host).is_some_and(|it| within(claim, it))
     }
 }
 
