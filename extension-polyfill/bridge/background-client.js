@@ -12,9 +12,12 @@ export function askBackground(request, signal) {
   return new Promise((resolve) => {
     if (signal?.aborted) return resolve(refused('NotAllowedError'));
     const port = chrome.runtime.connect({ name: 'request' });
+    // A port that was opened while the extension unloaded may never report its end, and closing it throws.
+    const watch = setInterval(() => chrome.runtime?.id === undefined && end(), 500);
     const end = (outcome = refused('NotAllowedError')) => {
-      port.disconnect();
+      clearInterval(watch);
       resolve(outcome);
+      if (chrome.runtime?.id !== undefined) port.disconnect();
     };
     port.onMessage.addListener((outcome) => end(outcome));
     onPortClosed(port, () => end());

@@ -68,7 +68,7 @@ test('navigating closes the window, and the promise has settled when the page co
   const { page } = await prompting();
   await page.goto(session.sites.page('elsewhere.localhost'));
   await session.untilNothingIsLeft();
-  await page.evaluate(() => history.back());
+  await page.evaluate(() => void setTimeout(() => history.back(), 100)).catch(() => {});
   await waitFor('the page to come back', () => page.evaluate(() => location.hostname === 'lifetime.localhost').catch(() => false));
   assert.equal(await ended(page), 'NotAllowedError');
   await assertStillWorks(page);

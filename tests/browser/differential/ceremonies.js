@@ -12,11 +12,15 @@ const whereFrom = async () => {
 export default {
   'report 8: an aborted signal rejects with its reason': () => C({}, { signal: AbortSignal.abort('why') }),
   'report 8: an abort without a reason is an AbortError': () => G({}, { signal: AbortSignal.abort() }),
-  'report 8: a later abort rejects with its reason': () => {
-    const controller = new AbortController();
-    const call = C({}, { signal: controller.signal });
-    controller.abort(new RangeError('later'));
-    return call;
+  'report 8: a later abort rejects with its reason': {
+    // A virtual authenticator can answer before the abort arrives.
+    noAuthenticator: true,
+    run: () => {
+      const controller = new AbortController();
+      const call = C({}, { signal: controller.signal });
+      controller.abort(new RangeError('later'));
+      return call;
+    },
   },
   'report 9: no matching credential is not allowed': () => G({ allowCredentials: [{ type: 'public-key', id: bytes(32) }] }),
   'report 10: a cross-platform request goes to the security key': {
@@ -86,7 +90,17 @@ export default {
     controller.abort();
     return ending(G({ allowCredentials: named(made) }));
   },
-  'a second request while one is pending is refused': () => Promise.all([ending(C()), ending(G())]),
+  'a second request while one is pending is refused': {
+    noAuthenticator: true,
+    run: async () => {
+      const controller = new AbortController();
+      const first = ending(C({}, { signal: controller.signal }));
+      const second = await ending(G());
+      controller.abort();
+      await first;
+      return second;
+    },
+  },
   'a request may follow an abort at once': async () => {
     const controller = new AbortController();
     const first = ending(G({}, { signal: controller.signal, mediation: 'conditional' }));
