@@ -22,7 +22,9 @@ export class MailServer {
       },
       async onData(stream, { envelope }, done) {
         const recipients = envelope.rcptTo.map(({ address }) => address);
-        mail.messages.push({ ...(await PostalMime.parse(await buffer(stream))), recipients });
+        const message = await buffer(stream).catch(() => null);
+        if (message === null) return void done(new Error('the sender went away'));
+        mail.messages.push({ ...(await PostalMime.parse(message)), recipients });
         done();
       },
     });

@@ -1,13 +1,11 @@
 // The pages' states, faults and confinement, in Chromium.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
 import path from 'node:path';
-import { text as readText } from 'node:stream/consumers';
 import test from 'node:test';
 import { assertPdfSigned, Peer } from '../documents/judges.js';
 import { makePdf, ONE_PAGE, page as pdfPage } from '../documents/pdf-maker.js';
+import { startBodyServer } from '../support/body-server.js';
 import { Home } from '../support/home.js';
 import { HttpsProxy } from '../support/https-proxy.js';
 import { runOk, temporaryDirectory, waitFor } from '../support/process.js';
@@ -15,13 +13,6 @@ import { Calendar } from '../support/service-calendar.js';
 import { TimestampAuthority } from '../support/timestamp-authority.js';
 import { Site } from './site.js';
 import { sha256, Workshop } from './workshop.js';
-
-async function serve(t, handler) {
-  const server = http.createServer(handler);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.after(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}/`;
-}
 
 test('the pages with a service that has no options', async (t) => {
   const site = await Site.start(t);
@@ -201,16 +192,17 @@ for (const [where, args] of [['a sandboxed frame', () => []], ['a frame of anoth
     } }`;
     cloudflare.routes.set('https://challenges.cloudflare.com/turnstile/v0/api.js?render=explicit', (_, response) => response.writeHead(200, { 'content-type': 'text/javascript' }).end(standIn));
     const tokens = [];
-    const checker = await serve(t, async (request, response) => {
-      tokens.push(new URLSearchParams(await readText(request)).get('response'));
-      response.end('{"success": true}');
+    const checker = await startBodyServer((_request, form) => {
+      tokens.push(new URLSearchParams(form.toString()).get('response'));
+      return '{"success": true}';
     });
+    t.after(checker.stop);
     const secret = path.join(temporaryDirectory(), 'secret');
     fs.writeFileSync(secret, 'secret', { mode: 0o600 });
     const site = await Site.start(t, {
       home: await Home.create({ env: cloudflare.env }),
       browser: { acceptInsecureCerts: true },
-      args: (port) => ['--turnstile-site-key', 'key', '--turnstile-secret-file', secret, '--turnstile-url', checker, ...args(port)],
+      args: (port) => ['--turnstile-site-key', 'key', '--turnstile-secret-file', secret, '--turnstile-url', checker.origin, ...args(port)],
     });
     const peer = new Peer();
     t.after(() => peer.close());

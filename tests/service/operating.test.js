@@ -1,11 +1,9 @@
 // What an operator sets up: files, proxies, mail, Turnstile, backups and stopping.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
 import path from 'node:path';
-import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { startBodyServer } from '../support/body-server.js';
 import { run, temporaryDirectory, waitFor } from '../support/process.js';
 import { Ceremony, newEmail, ok, randomHex, refused, request } from '../support/service-client.js';
 import { SmtpServer } from '../support/service-smtp.js';
@@ -15,16 +13,14 @@ import { sqlite } from './databases.js';
 
 /** A service behind Turnstile. `verdict` gets each posted form, and gives a reply or a status. */
 async function behindTurnstile(t, verdict) {
-  const server = http.createServer(async (incoming, response) => {
-    const reply = await verdict(new URLSearchParams(await text(incoming)));
-    if (typeof reply === 'number') response.writeHead(reply).end();
-    else response.end(JSON.stringify(reply));
+  const server = await startBodyServer(async (_request, form) => {
+    const reply = await verdict(new URLSearchParams(form.toString()));
+    return typeof reply === 'number' ? reply : JSON.stringify(reply);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.after(() => server.close().closeAllConnections());
+  t.after(server.stop);
   const secret = path.join(temporaryDirectory('turnstile'), 'secret');
   fs.writeFileSync(secret, 'the-secret\n');
-  const url = `http://127.0.0.1:${server.address().port}/`;
+  const url = `${server.origin}/`;
   return startService(t, { args: ['--turnstile-site-key', 'site', '--turnstile-secret-file', secret, '--turnstile-url', url] });
 }
 

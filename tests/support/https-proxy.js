@@ -25,6 +25,8 @@ export class HttpsProxy {
       proxy.requests.push({ url, headers: request.headers });
       (proxy.routes.get(url) ?? (() => response.writeHead(404).end()))(request, response);
     });
+    // On a loaded machine Node would close a connection whose next request it has not yet had time to read.
+    sites.keepAliveTimeout = 0;
     const server = http.createServer((request, response) => {
       proxy.connections.push(request.url);
       response.writeHead(502).end();

@@ -1,8 +1,6 @@
 // An OpenTimestamps calendar on loopback. It mines its block when the test says so.
 import crypto from 'node:crypto';
-import { once } from 'node:events';
-import http from 'node:http';
-import { buffer } from 'node:stream/consumers';
+import { startBodyServer } from './body-server.js';
 
 const bytes = (hex) => Buffer.from(hex, 'hex');
 const sized = (data) => Buffer.concat([Buffer.of(data.length), data]);
@@ -18,13 +16,8 @@ export class Calendar {
 
   static async start() {
     const calendar = new Calendar();
-    calendar.server = http.createServer(async (request, response) => {
-      const reply = calendar.down ? 503 : calendar.#answer(request, await buffer(request));
-      if (typeof reply === 'number') response.writeHead(reply).end();
-      else response.end(reply);
-    });
-    await once(calendar.server.listen(0, '127.0.0.1'), 'listening');
-    calendar.url = `http://127.0.0.1:${calendar.server.address().port}`;
+    calendar.server = await startBodyServer((request, body) => (calendar.down ? 503 : calendar.#answer(request, body)));
+    calendar.url = calendar.server.origin;
     return calendar;
   }
 
@@ -42,7 +35,6 @@ export class Calendar {
   }
 
   stop() {
-    this.server.closeAllConnections();
-    this.server.close();
+    this.server.stop();
   }
 }

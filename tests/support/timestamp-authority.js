@@ -1,14 +1,13 @@
 // An RFC 3161 authority on loopback, run on `openssl ts`.
-import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
 import path from 'node:path';
-import { buffer } from 'node:stream/consumers';
+import { startBodyServer } from './body-server.js';
 import { runOk, temporaryDirectory } from './process.js';
 
 export const TIMESTAMPING = ['keyUsage=critical,digitalSignature', 'extendedKeyUsage=critical,timeStamping'];
 
 export class TimestampAuthority {
+  /** How many whole queries have arrived. */
   requests = 0;
   /** Stands between a query and its reply. It may give a Buffer, or a number for that HTTP status. */
   respond = (query) => this.reply(query);
@@ -19,14 +18,12 @@ export class TimestampAuthority {
     tsa.dir = temporaryDirectory('tsa');
     tsa.identity = await ca.issue({ subject: '/CN=Test Timestamps', extensions: TIMESTAMPING });
     tsa.chain = ca.intermediate.cert;
-    tsa.server = http.createServer(async (request, response) => {
+    const answer = (_request, query) => {
       tsa.requests += 1;
-      const reply = await tsa.respond(await buffer(request));
-      if (typeof reply === 'number') response.writeHead(reply).end();
-      else response.writeHead(200, { 'content-type': 'application/timestamp-reply' }).end(reply);
-    });
-    await once(tsa.server.listen(0, '127.0.0.1'), 'listening');
-    tsa.url = `http://127.0.0.1:${tsa.server.address().port}/`;
+      return tsa.respond(query);
+    };
+    tsa.server = await startBodyServer(answer, { 'content-type': 'application/timestamp-reply' });
+    tsa.url = `${tsa.server.origin}/`;
     return tsa;
   }
 
@@ -43,7 +40,6 @@ export class TimestampAuthority {
   }
 
   stop() {
-    this.server.closeAllConnections();
-    this.server.close();
+    this.server.stop();
   }
 }
