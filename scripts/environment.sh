@@ -30,12 +30,4 @@ target_dir() {
   cargo metadata --no-deps --format-version 1 | sed -E 's/.*"target_directory":"([^"]*)".*/\1/'
 }
 
-# Both programs embed DejaVu Sans, whose licence asks that its notice go with every copy.
-font_licence() {
-  local manifest
-  manifest=$(cargo metadata --locked --format-version 1 | jq -r '.packages[] | select(.name == "dejavu").manifest_path')
-  printf '\nThe embedded font, DejaVu Sans, is under this licence:\n\n'
-  cat "${manifest%/*}"/assets/*/LICENSE
-}
-
 find_tools
