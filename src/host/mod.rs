@@ -1,9 +1,9 @@
 //! The native-messaging host. docs/host-protocol.md describes what it speaks.
 
-mod frame;
-mod inbox;
+pub(crate) mod frame;
+pub(crate) mod inbox;
 mod manage;
-mod message;
+pub(crate) mod message;
 mod reply;
 mod sign;
 mod window;

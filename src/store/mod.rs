@@ -2,7 +2,7 @@
 
 mod disk;
 mod document;
-mod format;
+pub(crate) mod format;
 
 use std::io;
 use std::ops::Deref;

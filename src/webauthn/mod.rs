@@ -4,11 +4,11 @@ mod authenticator_data;
 mod client_data;
 mod create;
 mod get;
-mod options;
-mod origin;
+pub(crate) mod options;
+pub(crate) mod origin;
 mod prf;
 mod related;
-mod signal;
+pub(crate) mod signal;
 
 use std::time::Duration;
 

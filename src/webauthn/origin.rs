@@ -46,7 +46,7 @@ impl Origin {
     }
 
     /// HTML's "is a registrable domain suffix of or is equal to".
-    fn may_claim(&self, rp_id: &str) -> bool {
+    pub fn may_claim(&self, rp_id: &str) -> bool {
         let within = |domain: &str, of: &str| domain.strip_suffix(of).is_some_and(|r| r.is_empty() || r.ends_with('.'));
         // A suffix of the host that holds its whole registrable domain is no public suffix, nor part of one.
         let (host, claim) = (self.host.trim_end_matches('.'), rp_id.trim_end_matches('.'));
