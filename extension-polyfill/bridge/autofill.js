@@ -7,8 +7,15 @@ import { browserAllowedLately, browserAllows } from './browser-check.js';
 import { runCeremony } from './ceremony.js';
 import { showSurface } from './surface.js';
 
+const TOUCHES = ['pointerup', 'keyup'];
+
+/** Set by keys such as Shift too, which the browser does not count as activation. */
+let touched = false;
+
 /** Runs before the browser's own conditional request starts, after which the browser could not be consulted. */
 export async function prepareAutofill() {
+  // From now on, because the checks that follow can take seconds.
+  for (const type of TOUCHES) window.addEventListener(type, noteTouch, true);
   return (await browserAllows('get')) ? askBackground({ type: 'capabilities' }) : TO_BROWSER;
 }
 
@@ -24,100 +31,103 @@ export async function offerAutofill(requested, signal) {
   const checked = await askBackground({ type: 'check-rp-id', rpId: requested.rpId }, signal);
   if (checked.status !== 'done') return checked.status === 'error' && checked.name === 'SecurityError' ? checked : TO_BROWSER;
 
-  for (let resumed = false; ; resumed = true) {
-    const pick = await untilPicked(options, resumed, signal);
+  const nextPick = followFocus(options, signal);
+  for (;;) {
+    const pick = await nextPick();
     if (!pick) return refused('AbortError');
     const outcome = await runCeremony({ kind: 'get', options, account: pick.account }, browserAllowedLately, signal);
     if (outcome.status !== 'error' || outcome.name !== 'NotAllowedError') return outcome;
   }
 }
 
+/** @param {Event} event */
+function noteTouch(event) {
+  touched ||= event.isTrusted;
+}
+
 /**
+ * Follows the focus until `signal` fires, also while a window is open, so that nothing the person does is missed.
  * @param {Dictionary} options
- * @param {boolean} resumed After a cancelled window the field has the focus again, and is left in peace.
  * @param {AbortSignal} signal
- * @returns {Promise<{account?: string} | undefined>} Nothing if the page aborted.
+ * @returns {() => Promise<{account?: string} | undefined>} Offers suggestions until a pick. Nothing if the page aborted.
  */
-function untilPicked(options, resumed, signal) {
-  return new Promise((resolve) => {
-    const listening = new AbortController();
-    /** @type {import('./surface.js').Surface | undefined} */
-    let surface;
-    /** @type {Element | undefined} */
-    let dismissed = resumed ? focusedField() : undefined;
+function followFocus(options, signal) {
+  /** @type {import('./surface.js').Surface | undefined} */
+  let surface;
+  /** @type {Element | undefined} The field that is left in peace until the focus has been elsewhere. */
+  let dismissed;
+  /** @type {((pick?: {account?: string}) => void) | undefined} */
+  let deliver;
+
+  const hide = () => {
+    const shown = surface;
+    surface = undefined;
+    shown?.remove();
+  };
+  const dismiss = () => {
+    dismissed = surface?.field;
+    surface?.field.focus();
+    hide();
+  };
+  /** @param {{account?: string}} [pick] */
+  const finish = (pick) => {
+    deliver?.(pick);
+    deliver = undefined;
+    hide();
+  };
+  /** @param {{account?: string}} pick */
+  const onPick = (pick) => {
+    dismiss();
+    finish(pick);
+  };
+  const follow = () => {
+    if (surface?.hasFocus()) return;
+    const field = focusedField();
+    if (field !== dismissed) dismissed = undefined;
+    if (field === surface?.field) return;
+    hide();
     // A page can focus a field by itself, which counts only once the person has touched the page.
-    let touched = navigator.userActivation.hasBeenActive;
+    if (!deliver || !field || dismissed || !(touched || navigator.userActivation.hasBeenActive)) return;
+    surface = showSurface(field, options, { onPick, onDismiss: dismiss, onLost: hide });
+  };
+  const reopen = () => {
+    dismissed = undefined;
+    follow();
+  };
 
-    const hide = () => {
-      const shown = surface;
-      surface = undefined;
-      shown?.remove();
-    };
-    /** @param {{account?: string}} [pick] */
-    const finish = (pick) => {
-      listening.abort();
-      hide();
-      resolve(pick);
-    };
-    const dismiss = () => {
-      dismissed = surface?.field;
-      surface?.field.focus();
-      hide();
-    };
-    const follow = () => {
-      if (listening.signal.aborted || surface?.hasFocus()) return;
-      const field = focusedField();
-      if (field !== dismissed) dismissed = undefined;
-      if (field === surface?.field) return;
-      hide();
-      if (!field || dismissed || !touched) return;
-      const onPick = (/** @type {{account?: string}} */ pick) => {
-        dismiss();
-        finish(pick);
-      };
-      surface = showSurface(field, options, { onPick, onDismiss: dismiss, onLost: hide });
-    };
-    const reopen = () => {
-      dismissed = undefined;
-      follow();
-    };
-
-    /** @type {(type: string, listener: (event: any) => void) => void} */
-    const listen = (type, listener) => {
-      const trusted = (/** @type {Event} */ event) => event.isTrusted && listener(event);
-      window.addEventListener(type, trusted, { capture: true, signal: listening.signal });
-    };
-    const touch = () => {
-      touched = true;
-      follow();
-    };
-    listen('pointerup', touch);
-    listen('keyup', touch);
-    listen('focusin', follow);
-    // The next element has the focus only after this event.
-    listen('focusout', () => setTimeout(follow));
-    listen('click', (event) => (event.composedPath().includes(focusedField()) ? reopen() : follow()));
-    listen('keydown', (/** @type {KeyboardEvent} */ event) => {
-      if (!focusedField() || event.isComposing) return;
-      if (surface && (event.key === 'Escape' || event.key === 'ArrowDown')) {
-        // Escape would also close the site's own dialog.
-        event.preventDefault();
-        event.stopImmediatePropagation();
-        if (event.key === 'Escape') dismiss();
-        else surface.focus();
-      } else if (event.key === 'ArrowDown') {
-        reopen();
-      }
-    });
-    // Whoever types a name wants the rest of the form, which the suggestions may be covering.
-    listen('input', () => {
-      dismissed = focusedField();
-      hide();
-    });
-    signal.addEventListener('abort', () => finish(), { signal: listening.signal });
-    if (signal.aborted) finish();
-    else follow();
+  /** @type {(type: string, listener: (event: any) => void) => void} */
+  const listen = (type, listener) => {
+    window.addEventListener(type, (event) => event.isTrusted && listener(event), { capture: true, signal });
+  };
+  for (const type of [...TOUCHES, 'focusin']) listen(type, follow);
+  // The next element has the focus only after this event.
+  listen('focusout', () => setTimeout(follow));
+  listen('click', (event) => (event.composedPath().includes(focusedField()) ? reopen() : follow()));
+  listen('keydown', (/** @type {KeyboardEvent} */ event) => {
+    if (!focusedField() || event.isComposing) return;
+    if (surface && (event.key === 'Escape' || event.key === 'ArrowDown')) {
+      // Escape would also close the site's own dialog.
+      event.preventDefault();
+      event.stopImmediatePropagation();
+      if (event.key === 'Escape') dismiss();
+      else surface.focus();
+    } else if (event.key === 'ArrowDown') {
+      reopen();
+    }
   });
+  // Whoever types a name wants the rest of the form, which the suggestions may be covering.
+  listen('input', () => {
+    dismissed = focusedField();
+    hide();
+  });
+  signal.addEventListener('abort', () => finish());
+
+  return () =>
+    new Promise((resolve) => {
+      deliver = resolve;
+      if (signal.aborted) finish();
+      else follow();
+    });
 }
 
 /** @returns {HTMLElement | undefined} */

@@ -1,5 +1,5 @@
 import { byId, element, hostText } from './dom.js';
-import { askHost } from './management-client.js';
+import { readFromHost } from './management-client.js';
 
 /** @typedef {{level: 'ok' | 'warning' | 'error', message: string, help: string[]}} Finding */
 
@@ -13,7 +13,7 @@ const MISSING_HOST_HELP = [
  * @returns {Promise<HostStatus | undefined>}
  */
 export async function showHealth() {
-  const reply = await askHost({ type: 'status' });
+  const reply = await readFromHost('status');
   const findings = reply.success ? statusFindings(reply.status, reply.lastFault) : [errorFinding(reply.error)];
   if (!(await chrome.permissions.contains({ origins: ['https://*/*'] }))) {
     const help = ['In the browser’s settings for this extension, allow it on all sites.'];

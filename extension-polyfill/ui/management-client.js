@@ -1,5 +1,23 @@
 import { onPortClosed } from '../shared/platform.js';
 
+/** @type {Map<string, Promise<HostReply>>} */
+const newestReads = new Map();
+
+/**
+ * Each request has a host of its own, so an older reading can arrive last. All who wait get the newest.
+ * @param {'status' | 'list'} type
+ */
+export async function readFromHost(type) {
+  let read = askHost({ type });
+  newestReads.set(type, read);
+  for (;;) {
+    const reply = await read;
+    const newest = newestReads.get(type) ?? read;
+    if (newest === read) return reply;
+    read = newest;
+  }
+}
+
 /**
  * @param {Dictionary} request
  * @returns {Promise<HostReply>}

@@ -1,6 +1,6 @@
 import { accountLines, displayText } from '../shared/display-text.js';
 import { accountLabel, byId, element, hostText, inputById, showText } from './dom.js';
-import { askHost } from './management-client.js';
+import { askHost, readFromHost } from './management-client.js';
 
 const ROWS_AT_ONCE = 100;
 const LEGACY_NOTE =
@@ -32,7 +32,7 @@ export function watchPasskeys(afterDelete) {
 }
 
 export async function loadPasskeys() {
-  const reply = await askHost({ type: 'list' });
+  const reply = await readFromHost('list');
   if (!reply.success) {
     showText('count', 'The passkeys could not be read.');
     return;

@@ -136,8 +136,12 @@ function submit() {
 
 /** @param {'cancel' | 'other-device'} action */
 function decline(action) {
-  if (shown && !answered) answer(action);
-  else if (action === 'cancel') window.close();
+  if (shown && !answered) {
+    answer(action);
+    setAnswered(true);
+  } else if (action === 'cancel') {
+    window.close();
+  }
 }
 
 /** @type {(action: string, pin?: string) => void} */

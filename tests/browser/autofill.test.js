@@ -6,7 +6,7 @@ import { answerWithPin, clickClosing, pressClosingKey, promptWindow, typePin } f
 import { PIN } from '../support/home.js';
 import { waitFor } from '../support/process.js';
 import { LIBRARY, RelyingParty } from './support/relying-party.js';
-import { Session, addVirtualAuthenticator, begin, ended, isPending, textOf } from './support/session.js';
+import { Session, addVirtualAuthenticator, begin, ended, extensionWorld, isPending, textOf } from './support/session.js';
 
 const session = Session.forTests();
 const FORM = '<input id="other"><p><input id="name" autocomplete="username webauthn">';
@@ -51,6 +51,7 @@ test('the person picks an account at the field by keyboard, and the site verifie
   const site = new RelyingParty(await session.open(undefined, LIBRARY + FORM));
   const { page } = site;
   for (const name of ['ada', 'bob']) await site.register(name, () => answerWithPin(session.browser, PIN));
+  await session.untilNothingIsLeft();
   const answer = async () => {
     await page.keyboard.press('Tab');
     await page.keyboard.press('Tab');
@@ -103,17 +104,47 @@ test('the page sees nothing before the field has the focus, and then the same wi
   assert.deepEqual(await observe(['ada', 'bob', 'eve', 'sam']), without);
 });
 
+// Puppeteer's evaluation would count as a click. Shift does not, so the browser keeps no record of it.
+const selfFocusing = (members) =>
+  `${FORM}<script>document.getElementById('name').focus(); G(${JSON.stringify(members)}, { mediation: 'conditional' })</script>`;
+
 test('a field that the page focuses by itself shows nothing until the person touches the page', async () => {
-  const script = `<script>document.getElementById('name').focus(); G({}, { mediation: 'conditional' })</script>`;
-  const page = await session.open(undefined, FORM + script);
-  // Signals wait in the same queue as the request's own checks. Puppeteer's evaluation would count as a click.
-  const expression = `(async () => {
-    for (const credentialId of ['AQ', 'Ag']) await ending(PublicKeyCredential.signalUnknownCredential({ rpId: location.hostname, credentialId }));
-    return document.documentElement.children.length;
-  })()`;
-  const devtools = await page.createCDPSession();
-  assert.equal((await devtools.send('Runtime.evaluate', { expression, awaitPromise: true })).result.value, 2);
+  const page = await session.open(undefined, selfFocusing({}));
+  const { devtools, contextId } = await extensionWorld(page);
+  const evaluate = async (expression) => (await devtools.send('Runtime.evaluate', { expression, contextId })).result;
+  const { objectId } = await evaluate('window');
+  await waitFor('the extension to follow the focus', async () => {
+    const { listeners } = await devtools.send('DOMDebugger.getEventListeners', { objectId });
+    return listeners.some(({ type }) => type === 'focusin');
+  });
+  assert.equal((await evaluate('document.documentElement.children.length')).value, 2);
   await page.keyboard.press('Shift');
+  await suggestions(page);
+});
+
+test('a touch counts while the request is still being checked', async () => {
+  const list = JSON.stringify({ origins: ['https://example.org'] });
+  let touched = false;
+  let asked = false;
+  const answerAfterTouch = async (response) => {
+    asked = true;
+    await waitFor('the touch', () => touched);
+    response.end(list);
+  };
+  session.sites.route('slow.example.com', '/.well-known/webauthn', answerAfterTouch, { 'content-type': 'application/json' });
+  const page = await session.open('example.org', selfFocusing({ rpId: 'slow.example.com' }));
+  await waitFor('the related origins to be asked for', () => asked);
+  await page.keyboard.press('Shift');
+  touched = true;
+  await suggestions(page);
+});
+
+test('leaving the field and coming back counts while the window is still open', async () => {
+  const { page } = await offered([]);
+  const window = await clickSuggestions(page);
+  await page.click('#other');
+  await page.click('#name');
+  await pressClosingKey(window, 'Escape');
   await suggestions(page);
 });
 

@@ -5,7 +5,7 @@ import { pressClosingKey, promptWindow, typePin } from '../support/browser-windo
 import { Fprintd } from '../support/fprintd.js';
 import { PIN } from '../support/home.js';
 import { waitFor } from '../support/process.js';
-import { Session, begin, textOf, untilText } from './support/session.js';
+import { Session, activate, begin, textOf, untilText } from './support/session.js';
 
 const session = new Session();
 let reader;
@@ -24,7 +24,7 @@ test('fingerprint unlock is switched on with the PIN, signs in to the chosen acc
   await reader.enrol();
   const manage = await session.openExtensionPage('manage.html');
   const untilSwitch = (on) => waitFor(`the switch to be ${on}`, () => manage.$eval('#fingerprint', (box, on) => box.checked === on, on));
-  await manage.locator('#fingerprint').click();
+  await activate(manage, '#fingerprint');
   await pressClosingKey(await promptWindow(session.browser), 'Escape');
   await session.untilNothingIsLeft();
   await untilSwitch(false);
@@ -47,7 +47,7 @@ test('fingerprint unlock is switched on with the PIN, signs in to the chosen acc
   assert.equal(await page.evaluate(async () => (await window.call).id), older);
 
   await manage.bringToFront();
-  await manage.click('#fingerprint');
+  await activate(manage, '#fingerprint');
   await untilSwitch(false);
   await page.bringToFront();
   await begin(page, () => G());

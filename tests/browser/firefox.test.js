@@ -95,12 +95,18 @@ test('a passkey is picked at the field', async () => {
   const id = await session.seed('autofill.localhost', 'ada');
   const page = await session.open('autofill.localhost', '<input autocomplete="webauthn">');
   await begin(page, () => G({}, { mediation: 'conditional' }));
-  await page.click('input');
-  await waitFor('the suggestions', () => page.evaluate(() => document.documentElement.children.length === 3));
   const { x, y, width } = await (await page.$('input')).boundingBox();
-  await waitFor('the click to be taken', async () => {
-    await page.mouse.click(x + width + 60, y + 50);
-    return page.evaluate(() => document.documentElement.children.length === 2);
+  const isOffered = () => page.evaluate(() => document.documentElement.children.length === 3);
+  // A click before the frame is drawn goes to the page, and so leaves the field. A pick returns the focus to it.
+  await waitFor('a pick', async () => {
+    await page.click('input');
+    await waitFor('the suggestions', isOffered);
+    await waitFor('the click to be taken', async () => {
+      await page.mouse.click(x + width + 60, y + 50);
+      await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))));
+      return !(await isOffered());
+    });
+    return page.evaluate(() => document.activeElement.localName === 'input');
   });
   await withPin();
   assert.equal(await page.evaluate(async () => (await window.call).id), id);

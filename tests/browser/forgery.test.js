@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { canonicalJson } from '../../extension-polyfill/shared/envelope.js';
 import { CHROMIUM_EXTENSION } from '../support/browser.js';
 import { waitFor } from '../support/process.js';
-import { Session } from './support/session.js';
+import { Session, extensionWorld } from './support/session.js';
 
 const session = Session.forTests({ pinentry: true });
 const OPTIONS = { challenge: 'AAAA', rp: { name: 'a' }, user: { id: 'AQ', name: 'a', displayName: 'a' }, pubKeyCredParams: [] };
@@ -110,11 +110,7 @@ test('neither a content script nor the frame that sites may embed can manage pas
     );
 
   const page = await session.open('managed.localhost');
-  const devtools = await page.createCDPSession();
-  const worlds = [];
-  devtools.on('Runtime.executionContextCreated', ({ context }) => worlds.push(context));
-  await devtools.send('Runtime.enable');
-  const contextId = worlds.find(({ origin }) => `${origin}/` === CHROMIUM_EXTENSION).id;
+  const { devtools, contextId } = await extensionWorld(page);
   const expression = `(${attempt})(${JSON.stringify(id)})`;
   const { result } = await devtools.send('Runtime.evaluate', { expression, contextId, awaitPromise: true, returnByValue: true });
   assert.deepEqual(result.value, ['closed', 'TypeError', 'closed']);

@@ -10,6 +10,7 @@ import { Session, begin, ended, isPending } from './support/session.js';
 const session = Session.forTests();
 
 async function prompting(body = '') {
+  await session.untilNothingIsLeft();
   const page = await session.open('lifetime.localhost', body);
   await begin(page, () => C({}, { signal: (window.controller = new AbortController()).signal }));
   return { page, window: await promptWindow(session.browser) };
@@ -65,11 +66,15 @@ test('closing the tab closes the window', async () => {
 });
 
 test('navigating closes the window, and the promise has settled when the page comes back', async () => {
-  const { page } = await prompting();
-  await page.goto(session.sites.page('elsewhere.localhost'));
-  await session.untilNothingIsLeft();
-  await page.evaluate(() => void setTimeout(() => history.back(), 100)).catch(() => {});
-  await waitFor('the page to come back', () => page.evaluate(() => location.hostname === 'lifetime.localhost').catch(() => false));
+  // Chromium may drop a page from its back/forward cache, and the promise with it.
+  const page = await waitFor('a page to come back from the cache', async () => {
+    const { page } = await prompting();
+    await page.goto(session.sites.page('elsewhere.localhost'));
+    await session.untilNothingIsLeft();
+    await page.evaluate(() => void setTimeout(() => history.back(), 100)).catch(() => {});
+    await waitFor('the page to come back', () => page.evaluate(() => location.hostname === 'lifetime.localhost').catch(() => false));
+    return (await page.evaluate(() => 'call' in window)) && page;
+  });
   assert.equal(await ended(page), 'NotAllowedError');
   await assertStillWorks(page);
 });
@@ -121,6 +126,7 @@ test('in a background tab create is refused, and get waits until the tab is in f
 });
 
 test('a request that no click preceded waits until its browser window has the focus', async () => {
+  await session.untilNothingIsLeft();
   // Headless Chromium calls every window focused, so the answer is changed where the extension reads it.
   await session.inBackground(() => {
     const get = chrome.windows.get.bind(chrome.windows);
@@ -137,16 +143,23 @@ test('a request that no click preceded waits until its browser window has the fo
 test('a site cannot hold its request back until its tab is in the background', async () => {
   let held;
   session.sites.route('slow.example.com', '/.well-known/webauthn', (response) => (held = response), { 'content-type': 'application/json' });
+  const other = await session.open();
   const page = await session.open('example.org');
   await begin(page, () => G({ rpId: 'slow.example.com' }));
   await waitFor('the host to ask for the related origins', () => held);
-  await session.open();
+  await other.bringToFront();
+  await waitFor('the tab to be hidden', () => page.evaluate(() => document.hidden));
   held.end(JSON.stringify({ origins: ['https://example.org'] }));
   assert.equal(await ended(page), 'NotAllowedError');
   assert.equal(session.windowCount(), 0);
 });
 
 test('a page that asks again after every refusal is stopped until the person clicks', async () => {
+  // A refusal is forgotten after 30 s, which five windows can take on a loaded machine.
+  await session.inBackground(() => {
+    const schedule = self.setTimeout.bind(self);
+    self.setTimeout = (action, delay, ...rest) => schedule(action, delay === 30_000 ? 600_000 : delay, ...rest);
+  });
   const script = '<script>window.call = (async () => { for (let n = 0; n < 20; n++) await ending(G()); })()</script>';
   const page = await session.open(undefined, script);
   // Evaluating in the page would count as a click, so only the windows are touched.

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { fillStore } from '../support/full-store.js';
 import { makeLegacyCredential, writeLegacyStore } from '../support/legacy-credential.js';
 import { waitFor } from '../support/process.js';
-import { Session, addVirtualAuthenticator, textOf, untilText } from './support/session.js';
+import { Session, activate, addVirtualAuthenticator, textOf, untilText } from './support/session.js';
 
 const session = Session.forTests({ pinentry: true });
 const sitesListed = (page) => page.$$eval('#passkeys h3', (headings) => headings.map(({ textContent }) => textContent));
@@ -94,7 +94,7 @@ test('the popup switches one site off, and the management page switches it on ag
 
   const page = await session.openExtensionPage('manage.html');
   await untilText(page, /switch\.example\.com/, '#sites');
-  await page.click('#sites button');
+  await activate(page, '#sites button');
   await page.waitForSelector('#sites', { hidden: true });
   await site.bringToFront();
   assert.equal(await site.evaluate(() => ending(C())), 'platform');
@@ -119,7 +119,7 @@ test('a long list comes in parts, and is searched whole', async () => {
   const page = await manage('');
   const rows = () => page.$$eval('#passkeys li', (found) => found.length);
   assert.equal(await rows(), 100);
-  await page.click('#more');
+  await activate(page, '#more');
   assert.equal(await rows(), 200);
   await page.type('#search', 'user-449@');
   assert.deepEqual(await sitesListed(page), ['site-449.example']);

@@ -67,7 +67,9 @@ describe('with a working host', () => {
     assert.equal(await hasPlatform(page), true);
     await session.inBackground(() => void setTimeout(() => chrome.runtime.reload()));
     await waitFor('the extension to go', async () => !(await hasPlatform(page)));
-    assert.equal(await page.evaluate(() => ending(C())), 'cross-platform');
+    // Its ports close before the page's process hears of it, and a request in between is refused.
+    const notRefused = () => ending(C()).then((name) => name !== 'NotAllowedError' && name);
+    assert.equal(await waitFor('the page to notice', () => page.evaluate(notRefused)), 'cross-platform');
   });
 });
 

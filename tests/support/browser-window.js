@@ -18,9 +18,13 @@ export async function promptWindows(browser) {
   return found;
 }
 
-/** Waits for the prompt window, and returns its page. */
+/** Waits for a prompt window that has no answer yet, and returns its page. An answered one may be about to close. */
 export function promptWindow(browser) {
-  return waitFor('the prompt window', async () => (await promptWindows(browser))[0]);
+  const isUnanswered = () => document.getElementById('dialog').ariaBusy !== 'true';
+  return waitFor('the prompt window', async () => {
+    for (const page of await promptWindows(browser)) if (await page.evaluate(isUnanswered).catch(() => false)) return page;
+    return undefined;
+  });
 }
 
 /** Types the PIN, twice if the window asks for a new one, and presses Enter. */

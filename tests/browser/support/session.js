@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { after, afterEach, before } from 'node:test';
 import { CHROMIUM_EXTENSION, backgroundTarget, launchChromium } from '../../support/browser.js';
+import { promptWindows } from '../../support/browser-window.js';
 import { BIN, Home, PIN } from '../../support/home.js';
 import { callHost } from '../../support/host-client.js';
 import { PATIENCE, waitFor } from '../../support/process.js';
@@ -48,6 +49,8 @@ export class Session {
 
   async closePages() {
     for (const page of this.#pages.splice(0)) if (!page.isClosed()) await page.close();
+    // The next test would take a window that is still closing for its own.
+    await waitFor('the last prompt to close', async () => (await promptWindows(this.browser)).length === 0);
     this.home.pinentry.script();
   }
 
@@ -92,7 +95,10 @@ export class Session {
   }
 
   async inBackground(action, ...args) {
-    return (await (await backgroundTarget(this.browser)).worker()).evaluate(action, ...args);
+    const worker = await (await backgroundTarget(this.browser)).worker();
+    // A worker is listed before its script has run.
+    await waitFor('the background to listen', () => worker.evaluate(() => self.chrome?.runtime?.onConnect.hasListeners()));
+    return worker.evaluate(action, ...args);
   }
 
   badge() {
@@ -130,6 +136,23 @@ export async function addVirtualAuthenticator(page, transport = 'usb', options =
     options: { protocol: 'ctap2', ctap2Version: 'ctap2_1', transport, ...abilities, ...options },
   });
   return { devtools, authenticatorId };
+}
+
+/** The isolated world in which a Chromium page runs the bridge. */
+export async function extensionWorld(page) {
+  const devtools = await page.createCDPSession();
+  const worlds = [];
+  devtools.on('Runtime.executionContextCreated', ({ context }) => worlds.push(context));
+  await devtools.send('Runtime.enable');
+  const { id } = await waitFor('the bridge', () => worlds.find(({ origin }) => `${origin}/` === CHROMIUM_EXTENSION));
+  return { devtools, contextId: id };
+}
+
+/** Uses a button or a checkbox by keyboard. A click could miss one that other parts of the page still push about. */
+export async function activate(page, selector) {
+  await page.waitForSelector(`${selector}:enabled`, { visible: true });
+  await page.focus(selector);
+  await page.keyboard.press('Space');
 }
 
 /** Starts a call in a page or frame without waiting for it; `window.call` is its promise. */
