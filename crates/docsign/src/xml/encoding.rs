@@ -95,7 +95,8 @@ impl Encoding {
     }
 }
 
-fn declared(body: &[u8]) -> Option<String> {
+/// The encoding that the XML declaration at the start of `body` names.
+pub fn declared(body: &[u8]) -> Option<String> {
     let head: String = body.iter().take(1024).filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect();
     let declaration = head.strip_prefix("<?xml")?.strip_prefix([' ', '\t', '\r', '\n'])?.split_once("?>")?.0;
     Some(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.to_owned())

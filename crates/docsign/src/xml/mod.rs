@@ -10,6 +10,7 @@ mod tree;
 mod verify;
 mod xpath;
 
+pub use encoding::declared as declared_encoding;
 pub use sign::{Options, sign};
 pub use verify::verify;
 pub use xpath::XPath;
