@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { X509Certificate, createPublicKey } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeEach, test } from 'node:test';
@@ -117,6 +118,25 @@ test('a signature that does not match the certificate is never written', async (
 test('a certificate without its key is named as such', async () => {
   const { code, stderr } = await signAll(keyless);
   assert.deepEqual([code, /no private key for this certificate/.test(stderr)], [1, true]);
+});
+
+test("keys that share an ID are told apart by their certificate's subject", async () => {
+  const twins = [];
+  for (const subject of ['/CN=Ada', '/CN=Grace']) twins.push(await token.addKey({ subject, sharedId: 'aa' }));
+  for (const twin of twins) assert.equal((await signAll(twin)).signed, 5);
+});
+
+test('an RSA key that is too short or too long is refused before the PIN', async () => {
+  for (const bits of [2040, 8200]) {
+    const modulus = Buffer.alloc(bits / 8, 0xff).toString('base64url');
+    const publicKey = createPublicKey({ key: { kty: 'RSA', n: modulus, e: 'AQAB' }, format: 'jwk' });
+    const file = home.write('rsa.pub', publicKey.export({ type: 'spki', format: 'pem' }));
+    const { stdout } = await runOk('openssl', ['x509', '-new', '-subj', '/CN=Odd', '-force_pubkey', file, '-key', key.key]);
+    await token.addCertificate(home.write('rsa.pem', stdout));
+    const { stderr, calls } = await signAll({ sha256: new X509Certificate(stdout).fingerprint256 });
+    assert.match(stderr, new RegExp(`RSA key of ${bits} bits, not 2048 to 8192`));
+    assert.deepEqual([calls, home.pinentry.prompts()], [[], []]);
+  }
 });
 
 test('a PIN pad is asked again for each signature of a key that wants it', async () => {

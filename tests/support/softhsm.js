@@ -27,8 +27,9 @@ const SIGNER = ['basicConstraints=critical,CA:FALSE', 'keyUsage=critical,digital
 export class Authority {
   #count = 0;
 
-  static async create() {
+  static async create({ days = 365 } = {}) {
     const ca = new Authority();
+    ca.days = days;
     ca.dir = temporaryDirectory('ca');
     ca.root = await ca.issue({ subject: '/CN=Test Root', extensions: CA, issuer: null });
     ca.intermediate = await ca.issue({ subject: '/CN=Test Issuing CA', extensions: CA, issuer: ca.root });
@@ -40,7 +41,7 @@ export class Authority {
     const [key, cert] = ['key', 'pem'].map((kind) => path.join(this.dir, `${this.#count}.${kind}`));
     this.#count += 1;
     await runOk('openssl', [
-      ...['req', '-x509', '-utf8', '-config', '/dev/null', '-days', '365', '-out', cert],
+      ...['req', '-x509', '-utf8', '-config', '/dev/null', '-days', String(this.days), '-out', cert],
       ...(more.csr ? ['-in', more.csr] : ['-newkey', ...KEY_TYPES[type], '-nodes', '-keyout', key, '-subj', subject]),
       ...(issuer ? ['-CA', issuer.cert, '-CAkey', issuer.key] : []),
       ...(more.serial ? ['-set_serial', `0x${more.serial}`] : []),
@@ -56,7 +57,7 @@ export class SoftHsm {
   #count = 0;
 
   /** A token that holds its CA's two certificates. Give `env` to the program under test. */
-  static async create({ label = 'Test Token' } = {}) {
+  static async create({ label = 'Test Token', days } = {}) {
     const token = new SoftHsm();
     token.label = label;
     token.dir = temporaryDirectory('softhsm');
@@ -64,21 +65,29 @@ export class SoftHsm {
     fs.mkdirSync(path.join(token.dir, 'tokens'));
     fs.writeFileSync(token.env.SOFTHSM2_CONF, `directories.tokendir = ${token.dir}/tokens\nlog.level = ERROR\n`);
     await token.#run('softhsm2-util', '--init-token', '--free', '--label', label, '--so-pin', 'officer', '--pin', TOKEN_PIN);
-    token.ca = await Authority.create();
+    token.ca = await Authority.create({ days });
     for (const [index, { cert }] of [token.ca.root, token.ca.intermediate].entries()) {
       await token.#write('cert', cert, `ca0${index}`, `CA ${index}`);
     }
     return token;
   }
 
-  /** Adds a key and its certificate, under different labels. Options are those of `Authority.issue`. */
-  async addKey({ alwaysAuthenticate, withoutKey, ...options } = {}) {
+  /** Adds a key and its certificate, under different labels. The other options are those of `Authority.issue`. */
+  async addKey({ alwaysAuthenticate, withoutKey, sharedId, ...options } = {}) {
     const issued = await this.ca.issue(options);
-    const id = (this.#count += 1).toString(16).padStart(4, '0');
+    const id = sharedId ?? (this.#count += 1).toString(16).padStart(4, '0');
     const flags = ['--usage-sign', ...(alwaysAuthenticate ? ['--always-auth'] : [])];
+    // This gives the key its certificate's subject.
+    if (sharedId) flags.push('--attr-from', issued.cert);
     if (!withoutKey) await this.#write('privkey', issued.key, id, `key ${id}`, ...flags);
     await this.#write('cert', issued.cert, id, `certificate ${id}`);
     return { ...issued, id, keyLabel: `key ${id}`, certLabel: `certificate ${id}` };
+  }
+
+  /** Adds the certificate in a file, with no key. */
+  addCertificate(file) {
+    const id = (this.#count += 1).toString(16).padStart(4, '0');
+    return this.#write('cert', file, id, `certificate ${id}`);
   }
 
   /** Puts token-shim.c in front of the token, and points `env` at it. */

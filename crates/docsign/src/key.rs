@@ -3,7 +3,7 @@ use std::sync::Mutex;
 use base64::Engine;
 use jiff::Timestamp;
 
-use crate::scheme::{MIN_RSA_BITS, Scheme};
+use crate::scheme::{MAX_RSA_BITS, MIN_RSA_BITS, Scheme};
 use crate::{Certificate, Error, Hash, KeyAlgorithm, Result, Signer, SignerError};
 
 /// A [`Signer`] that threads can share. It runs one operation at a time, checks every signature against the
@@ -37,7 +37,9 @@ impl SigningKey {
         let now = Timestamp::now();
         match certificate.key_algorithm() {
             None => refuse("has a key that is not RSA, P-256 or P-384".into()),
-            Some(KeyAlgorithm::Rsa { bits }) if bits < MIN_RSA_BITS => refuse(format!("has only a {bits}-bit key")),
+            Some(KeyAlgorithm::Rsa { bits }) if !(MIN_RSA_BITS..=MAX_RSA_BITS).contains(&bits) => {
+                refuse(format!("has an RSA key of {bits} bits, not {MIN_RSA_BITS} to {MAX_RSA_BITS}"))
+            }
             _ if now > certificate.not_after() => refuse(format!("expired at {}", certificate.not_after())),
             _ if now < certificate.not_before() => refuse(format!("is not valid until {}", certificate.not_before())),
             _ if !certificate.may_sign() => refuse("has a key usage that does not allow signatures".into()),

@@ -9,6 +9,8 @@ use crate::asn1::{self, Value};
 use crate::{Certificate, Hash};
 
 pub const MIN_RSA_BITS: usize = 2048;
+/// The most that the `rsa` crate reads.
+pub const MAX_RSA_BITS: usize = 8192;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheme {
@@ -123,7 +125,7 @@ pub fn digest_algorithm(identifier: Value) -> Result<Hash, String> {
 fn rsa_key(certificate: &Certificate) -> Result<rsa::PublicKey, String> {
     let key = rsa::PublicKey::from_pkcs1_der(certificate.public_key()).ok();
     key.filter(|key| key.n().bit_width() as usize >= MIN_RSA_BITS)
-        .ok_or_else(|| format!("the RSA key is malformed or does not have {MIN_RSA_BITS} to 8192 bits"))
+        .ok_or_else(|| format!("the RSA key is malformed or does not have {MIN_RSA_BITS} to {MAX_RSA_BITS} bits"))
 }
 
 /// RFC 4055 §3.1. The defaults are SHA-1, so both hashes must be spelled out.

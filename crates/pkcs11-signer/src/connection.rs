@@ -106,7 +106,7 @@ impl Connection {
         let kind = if matches!(self.algorithm, KeyAlgorithm::Rsa { .. }) { KeyType::RSA } else { KeyType::EC };
         let id = self.identity.id.clone();
         let wanted = [Attribute::Class(ObjectClass::PRIVATE_KEY), Attribute::KeyType(kind), Attribute::Id(id)];
-        let mut keys = self.session.find_objects(&wanted)?;
+        let keys = self.session.find_objects(&wanted)?;
         // IDs can be empty or reused. Where the token tells, rule out keys that cannot be this certificate's.
         let public = self.identity.chain[0].public_key();
         let rules_out = |attribute: &Attribute| match attribute {
@@ -117,11 +117,15 @@ impl Connection {
             }
             _ => false,
         };
-        keys.retain(|&key| {
-            let attributes = self.session.get_attributes(key, &[AttributeType::Sign, AttributeType::Modulus]);
-            !attributes.unwrap_or_default().iter().any(rules_out)
+        let told = [AttributeType::Sign, AttributeType::Modulus, AttributeType::Subject];
+        let subject = Attribute::Subject(self.identity.subject.clone());
+        let candidates = keys.into_iter().map(|key| (key, self.session.get_attributes(key, &told).unwrap_or_default()));
+        // A key's subject is often empty, or that of an earlier certificate, so it only decides among several.
+        let best = candidates.filter(|(_, has)| !has.iter().any(rules_out)).min_by_key(|(_, has)| {
+            let names_anyone = has.iter().any(|it| matches!(it, Attribute::Subject(name) if !name.is_empty()));
+            (!has.contains(&subject), names_anyone)
         });
-        Ok(keys.first().copied())
+        Ok(best.map(|(key, _)| key))
     }
 
     pub(crate) fn always_authenticates(&self, key: ObjectHandle) -> bool {

@@ -20,6 +20,15 @@ pub struct Identity {
     pub(crate) serial: String,
     /// `CKA_ID`. Labels often differ between a certificate and its key.
     pub(crate) id: Vec<u8>,
+    /// `CKA_SUBJECT`. Keys of different subjects may share an ID.
+    pub(crate) subject: Vec<u8>,
+}
+
+/// A certificate object.
+struct Stored {
+    id: Vec<u8>,
+    subject: Vec<u8>,
+    certificate: Certificate,
 }
 
 impl Module {
@@ -53,37 +62,38 @@ impl Module {
             Err(error) => return Err(error.into()),
         };
         let session = self.api().open_ro_session(slot)?;
-        let (ids, certificates): (Vec<_>, Vec<_>) = certificates(&session)?.into_iter().unzip();
+        let stored = certificates(&session)?;
+        let certificates = Vec::from_iter(stored.iter().map(|it| it.certificate.clone()));
 
         let mut identities = Vec::new();
-        for (id, certificate) in ids.into_iter().zip(&certificates) {
+        for Stored { id, subject, certificate } in stored {
             // Private keys hide until login, so an end-entity certificate is taken to have one.
-            let is_expected = !certificate.is_ca() || named == Some(certificate);
+            let is_expected = !certificate.is_ca() || named == Some(&certificate);
             if certificate.key_algorithm().is_some() && (is_expected || shows_key(&session, &id)?) {
                 let (token, serial) = (info.label().into(), info.serial_number().into());
                 let chain = certificate.chain_among(&certificates);
-                identities.push(Identity { module: self.clone(), token, chain, slot, serial, id });
+                identities.push(Identity { module: self.clone(), token, chain, slot, serial, id, subject });
             }
         }
         Ok(identities)
     }
 }
 
-/// Each X.509 certificate with its `CKA_ID`.
-fn certificates(session: &Session) -> Result<Vec<(Vec<u8>, Certificate)>, Error> {
+fn certificates(session: &Session) -> Result<Vec<Stored>, Error> {
     let mut found = Vec::new();
     for object in session.find_objects(&[Attribute::Class(ObjectClass::CERTIFICATE)])? {
-        let (mut id, mut certificate) = (Vec::new(), None);
+        let (mut id, mut subject, mut certificate) = (Vec::new(), Vec::new(), None);
+        let wanted = [AttributeType::Id, AttributeType::Subject, AttributeType::Value];
         // One object that cannot be read must not hide the others.
-        for attribute in session.get_attributes(object, &[AttributeType::Id, AttributeType::Value]).unwrap_or_default()
-        {
+        for attribute in session.get_attributes(object, &wanted).unwrap_or_default() {
             match attribute {
                 Attribute::Id(value) => id = value,
+                Attribute::Subject(value) => subject = value,
                 Attribute::Value(value) => certificate = parse_padded(&value),
                 _ => {}
             }
         }
-        found.extend(certificate.map(|certificate| (id, certificate)));
+        found.extend(certificate.map(|certificate| Stored { id, subject, certificate }));
     }
     Ok(found)
 }
