@@ -1,18 +1,21 @@
 //! `tpmfido certs`
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use anyhow::Result;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use docsign::{Certificate, Hash};
 use jiff::Timestamp;
 use serde_json::{Value, json};
+use x509_cert::der::pem;
 
+use super::documents::unreadable;
 use super::say;
 use crate::context::Context;
 use crate::signing::{self, Backend, Identity, Listing};
-use crate::text;
+use crate::{files, text};
+
+const MAX_FILE_BYTES: u64 = 16 << 20;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,7 +29,10 @@ pub struct Args {
 
 pub fn run(context: &Context, args: Args) -> Result<()> {
     if let Some(id) = &args.export {
-        return Ok(signing::find(context, id)?.chain.iter().try_for_each(|certificate| say(pem(certificate)))?);
+        return Ok(signing::find(context, id)?
+            .chain
+            .iter()
+            .try_for_each(|certificate| say(pem(certificate).trim_end()))?);
     }
     let Listing { identities, mut problems } = signing::list(context);
     if let Some(fault) = problems.iter().position(|it| identities.is_empty() && !it.is_idle_driver(context)) {
@@ -43,6 +49,12 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
         say(identities.iter().map(describe).collect::<Vec<_>>().join("\n\n"))?;
     }
     Ok(())
+}
+
+/// A file of certificates, for `key` and `verify` alike.
+pub fn read_file(path: &Path) -> docsign::Result<Vec<u8>> {
+    let missing = || io::Error::new(io::ErrorKind::NotFound, "there is no such file");
+    files::read(path, MAX_FILE_BYTES).and_then(|bytes| bytes.ok_or_else(missing)).map_err(unreadable)
 }
 
 pub fn details(certificate: &Certificate) -> String {
@@ -88,7 +100,7 @@ fn as_json(identity: &Identity) -> Value {
         "notBefore": certificate.not_before(),
         "notAfter": certificate.not_after(),
         "authenticationOnly": certificate.is_for_authentication_only(),
-        "chain": identity.chain.iter().map(|it| pem(it) + "\n").collect::<Vec<_>>(),
+        "chain": identity.chain.iter().map(pem).collect::<Vec<_>>(),
     })
 }
 
@@ -97,6 +109,5 @@ fn algorithm(certificate: &Certificate) -> String {
 }
 
 fn pem(certificate: &Certificate) -> String {
-    let lines: Vec<_> = certificate.der().chunks(48).map(|chunk| STANDARD.encode(chunk)).collect();
-    format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----", lines.join("\n"))
+    pem::encode_string("CERTIFICATE", pem::LineEnding::LF, certificate.der()).unwrap_or_default()
 }

@@ -1,7 +1,8 @@
-//! How `sign` and `verify` word their errors. Names and causes come from files that anyone may have written.
+//! How the document commands word their errors. Names and causes come from files that anyone may have written.
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use crate::text;
@@ -16,6 +17,10 @@ pub fn explained(error: docsign::Error) -> anyhow::Error {
         Some(help) => anyhow::anyhow!("{}\n  help: {}", shown(&error), shown(&help)),
         None => error.into(),
     }
+}
+
+pub fn about(path: &Path, error: docsign::Error) -> anyhow::Error {
+    anyhow::anyhow!("{}: {}", shown(&path.display()), explained(error))
 }
 
 pub fn unreadable(error: io::Error) -> docsign::Error {

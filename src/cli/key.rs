@@ -4,14 +4,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use docsign::Certificate;
+use docsign::{Certificate, CertificateError};
 use jiff::Timestamp;
 
+use super::documents::about;
 use super::{cannot, certs, say};
 use crate::context::Context;
 use crate::prompt::Dialog;
 use crate::signing::tpm_key;
-use crate::{files, text};
+use crate::text;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -39,7 +40,7 @@ pub enum Command {
     ImportCert {
         /// The key
         name: String,
-        /// The certificate and its issuers, in PEM or DER and in any order
+        /// The certificate and its issuers, in PEM, DER or PKCS#7 and in any order
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
     },
@@ -49,8 +50,6 @@ pub enum Command {
         name: String,
     },
 }
-
-const MAX_FILE_BYTES: u64 = 4 << 20;
 
 pub fn run(context: &Context, command: Command) -> Result<()> {
     let mut dialog = Dialog::for_command(&context.settings);
@@ -74,7 +73,7 @@ pub fn run(context: &Context, command: Command) -> Result<()> {
             let issuers = text::count(chain.len() - 1, "issuer");
             say(format_args!("Imported the certificate, with {issuers}.\n{}", certs::details(&chain[0])))?;
             if !chain[0].is_valid_at(Timestamp::now()) {
-                say("warning: it is not valid today, so signatures made with it now will not be trusted")?;
+                writeln!(io::stderr(), "warning: it is not valid today, so the key cannot sign with it now")?;
             }
         }
         Command::Delete { name } => {
@@ -88,7 +87,7 @@ pub fn run(context: &Context, command: Command) -> Result<()> {
 /// A request may replace an earlier request, and nothing else.
 fn check_replaceable(path: &Path) -> Result<()> {
     let is_request = |bytes: Vec<u8>| bytes.is_empty() || bytes.starts_with(b"-----BEGIN CERTIFICATE REQUEST-----");
-    match !path.is_file() || files::read(path, MAX_FILE_BYTES).ok().flatten().is_some_and(is_request) {
+    match !path.is_file() || certs::read_file(path).is_ok_and(is_request) {
         true => Ok(()),
         false => {
             Err(anyhow!("{} exists and is not a certificate request\n  help: choose another name", path.display()))
@@ -97,11 +96,10 @@ fn check_replaceable(path: &Path) -> Result<()> {
 }
 
 fn read_certificates(path: &Path) -> Result<Vec<Certificate>> {
-    let unusable =
-        |cause: String| anyhow!("cannot use {}: {cause}\n  help: give a certificate in PEM or DER", path.display());
-    let bytes = files::read(path, MAX_FILE_BYTES).map_err(|error| unusable(error.to_string()))?;
-    let bytes = bytes.ok_or_else(|| unusable("there is no such file".into()))?;
-    Certificate::from_file_bytes(&bytes).map_err(|error| unusable(error.to_string()))
+    let help = "give the certificate that the CA sent, in PEM, DER or PKCS#7";
+    let unusable = |error: CertificateError| docsign::Error::refused(error.to_string(), help);
+    let certificates = certs::read_file(path).and_then(|bytes| Certificate::from_file_bytes(&bytes).map_err(unusable));
+    certificates.map_err(|error| about(path, error))
 }
 
 fn key_name(name: &str) -> Result<String, &'static str> {

@@ -10,19 +10,16 @@ use std::process::ExitCode;
 use docsign::{Certificate, Error, Format, Report, Source, Trust, cms, pdf, xml};
 use evidence::multiparty::TrustedKeys;
 
-use super::documents::{explained, shown, unreadable, wrong_call};
-use super::say;
-use crate::files;
+use super::documents::{about, unreadable, wrong_call};
+use super::{certs, say};
 use crate::freesign::embedded;
-
-const MAX_TRUST_FILE_LEN: u64 = 16 << 20;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A signed PDF, XML document or CMS file
     file: PathBuf,
-    /// Trust the certificates in this PEM or DER file, in place of the system's roots, or a signing service's keys;
-    /// may be repeated
+    /// Trust the certificates in this PEM, DER or PKCS#7 file, in place of the system's roots, or a signing service's
+    /// keys; may be repeated
     #[arg(long, value_name = "FILE")]
     trust: Vec<PathBuf>,
     /// The signed file, when FILE is a detached CMS signature
@@ -76,19 +73,15 @@ fn anchors(paths: &[PathBuf]) -> anyhow::Result<(Vec<Certificate>, TrustedKeys)>
         return Ok((roots.iter().filter_map(|der| Certificate::from_der(der).ok()).collect(), keys));
     }
     let mut read = |path: &Path| {
-        let bytes = files::read(path, MAX_TRUST_FILE_LEN).map_err(unreadable)?;
-        let bytes = bytes.ok_or_else(|| unreadable(std::io::ErrorKind::NotFound.into()))?;
+        let bytes = certs::read_file(path)?;
         let unusable = |why| Error::refused(why, "save the service's /.well-known/signing-keys again");
         if keys.add_file(&bytes).map_err(unusable)? {
             return Ok(Certificate::from_file_bytes(&bytes).unwrap_or_default());
         }
-        let help = "give --trust a CA's or the signer's certificate, in PEM or DER, or a service's signing keys";
+        let help =
+            "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
         Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
     };
     let lists = paths.iter().map(|path| read(path).map_err(|error| about(path, error)));
     Ok((lists.collect::<anyhow::Result<Vec<_>>>()?.concat(), keys))
-}
-
-fn about(path: &Path, error: Error) -> anyhow::Error {
-    anyhow::anyhow!("{}: {}", shown(&path.display()), explained(error))
 }

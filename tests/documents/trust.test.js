@@ -1,6 +1,7 @@
 // Which chains make a signer trusted. openssl signs, since `sign` refuses some of these certificates.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
+import { certificateForms } from '../keys/certificate-forms.js';
 import { runOk } from '../support/process.js';
 import { TIMESTAMPING } from '../support/timestamp-authority.js';
 import { Desk, read } from './desk.js';
@@ -41,6 +42,7 @@ const dated = async (options, start, end) => {
 const ONLY_GOOD = 'nameConstraints=critical,DER:3017A0153013A411300F310D300B060355040A0C04476F6F64';
 const MAIL = 'nameConstraints=critical,permitted;email:good.example,excluded;DNS:bad.example';
 const LEAF = ['keyUsage=digitalSignature'];
+const hosts = (prefix = '') => Array.from({ length: 317 }, (_, n) => `${prefix}DNS:h${n}.example`).join();
 
 for (const [what, levels, why, subject] of [
   ['a signer below two CAs', [[`${CA},pathlen:1`], [CA], LEAF]],
@@ -52,6 +54,9 @@ for (const [what, levels, why, subject] of [
   ['a certificate issued by one without constraints', [LEAF, LEAF], /is not a CA's/],
   ['a CA that may not issue', [[CA, 'keyUsage=digitalSignature'], LEAF], /does not allow issuing/],
   ['a chain longer than its CA allows', [[`${CA},pathlen:0`], [CA], LEAF], /so many CAs/],
+  ['a chain of ten', [...Array(8).fill([CA]), LEAF]],
+  ['a chain of eleven', [...Array(9).fill([CA]), LEAF], /too many or too long chains/],
+  ['a certificate with too many names to hold against the constraints', [[CA, `nameConstraints=${hosts('permitted;')}`], [`subjectAltName=${hosts()}`]], /name constraints/],
   ['a name outside the constraints', [[CA, ONLY_GOOD], LEAF], /name constraints/, '/O=Other/CN=Signer'],
   ['an address outside the constraints', [[CA, MAIL], ['subjectAltName=email:a@notgood.example']], /name constraints/],
   ["an address in the subject outside the constraints", [[CA, MAIL], LEAF], /name constraints/, '/CN=Signer/emailAddress=a@other.example'],
@@ -81,11 +86,30 @@ test("--trust takes the place of the system's roots", async () => {
   assert.match((await desk.home.run(['verify', file])).stdout, /\(unconfirmed\) CN=Test Signer[^]*NOT VERIFIED[^]*help: --trust/);
 });
 
-test('a trust file may be DER, or PEM as editors save it', async () => {
+test('a trust file gives the same verdict in every form', async () => {
   const file = await desk.sign(text);
-  const pem = `subject=Test Root\n${read(desk.key.cert)}${read(desk.root)}`.replaceAll('\n', '\r\n');
-  for (const content of [desk.ca.root.x509.raw, `\ufeff${pem}`, Buffer.from(`\ufeff${pem}`, 'utf16le')]) {
-    await desk.assertVerified(file, { trust: [desk.write('.crt', content)] });
+  const clean = await desk.assertVerified(file);
+  const other = await desk.ca.issue({ subject: '/CN=Other Root', extensions: [CA], issuer: null });
+  for (const [form, content] of await certificateForms([other, desk.ca.root])) {
+    assert.deepEqual(await desk.verify(file, { trust: [desk.write('.crt', content)] }), clean, form);
+  }
+});
+
+test('a trust file that is something else, or is cut short, is named as such', async () => {
+  const file = await desk.sign(text);
+  const openssl = async (...args) => (await runOk('openssl', args)).bytes;
+  for (const [content, cause] of [
+    [read(file), /it is a signed document/],
+    [await openssl('pkcs12', '-export', '-nokeys', '-in', desk.root, '-passout', 'pass:'), /PKCS#12/],
+    [await openssl('x509', '-in', desk.root, '-addreject', 'emailProtection'), /OpenSSL's own trust settings/],
+    [read(desk.key.key), /it is a key/],
+    [read(desk.root).slice(0, -40), /cut short/],
+    [Buffer.concat([desk.ca.root.x509.raw, desk.key.x509.raw.subarray(0, -1)]), /cut short/],
+    ['', /holds none/],
+  ]) {
+    const { code, stderr } = await desk.home.run(['verify', file, '--trust', desk.write('.crt', Buffer.from(content, 'latin1'))]);
+    assert.equal(code, 2);
+    assert.match(stderr, cause);
   }
 });
 

@@ -1,12 +1,15 @@
 import assert from 'node:assert/strict';
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
+import path from 'node:path';
 import { test } from 'node:test';
+import { makePdf } from '../documents/pdf-maker.js';
 import { NEW_PIN, readyUser } from '../support/fixture.js';
 import { PIN } from '../support/home.js';
 import { CANCEL } from '../support/pinentry.js';
-import { runOk } from '../support/process.js';
+import { runOk, temporaryDirectory } from '../support/process.js';
 import { Authority, SoftHsm } from '../support/softhsm.js';
+import { certificateForms } from './certificate-forms.js';
 
 const emptyToken = await SoftHsm.create();
 
@@ -64,17 +67,13 @@ test("a CA's certificate is imported from a bundle in any order and encoding", a
   const home = await withKey(t);
   const { ca, issued } = await certified(home);
   const pems = [issued, ca.intermediate, ca.root].map(({ x509 }) => x509.toString());
-  const bundle = `Dear customer,\n${pems[2]}${pems[0]}subject=x\n${pems[1]}`;
-  for (const files of [
-    [bundle],
-    [`\ufeff${bundle.replaceAll('\n', '\r\n')}`],
-    [Buffer.from(`\ufeff${bundle}`, 'utf16le')],
-    [ca.root.x509.raw, issued.x509.raw, pems[1]],
-  ]) {
+  const separate = [ca.root.x509.raw, issued.x509.raw, pems[1]];
+  const forms = await certificateForms([ca.root, issued, ca.intermediate]);
+  for (const [form, files] of [...forms.map(([name, content]) => [name, [content]]), ['separate files', separate]]) {
     await home.runOk(['key', 'import-cert', 'work', issued.cert]);
     assert.equal((await certs(home))[0].chain.length, 1);
     await home.runOk(['key', 'import-cert', 'work', ...files.map((content, n) => home.write(`né ${n}.crt`, content))]);
-    assert.deepEqual((await certs(home))[0].chain, pems);
+    assert.deepEqual((await certs(home))[0].chain, pems, form);
   }
 });
 
@@ -84,7 +83,8 @@ test("another key's certificate, or a file that is none, is refused", async (t) 
   const before = fs.readFileSync(home.storePath);
   for (const [file, cause] of [
     [ca.root.cert, /no certificate in the file is for the key/],
-    [home.path('work.csr'), /not an X\.509 certificate/],
+    [home.path('work.csr'), /not an X\.509 certificate: it is a request for one/],
+    [home.write('large.pem', Buffer.alloc((16 << 20) + 1)), /larger than the limit of 16777216 bytes/],
     [home.path('missing.pem'), /no such file/],
   ]) {
     const { code, stderr } = await home.run(['key', 'import-cert', 'work', file]);
@@ -92,6 +92,35 @@ test("another key's certificate, or a file that is none, is refused", async (t) 
     assert.match(stderr, cause);
   }
   assert.deepEqual(fs.readFileSync(home.storePath), before);
+});
+
+test('names and paths with spaces and accents serve every command', async (t) => {
+  const home = await readyUser(t, { env: { ...emptyToken.env, XDG_DATA_HOME: path.join(temporaryDirectory(), 'mes données') } });
+  const ca = await Authority.create();
+  const at = (name) => home.path('Zoë’s 文書', name);
+  home.write(at('la racine.pem'), fs.readFileSync(ca.root.cert));
+  await home.runOk(['key', 'create', 'Clé à moi']);
+  const name = 'CLÉ À MOI'.normalize('NFD');
+  await home.runOk(['key', 'csr', name, '--out', at('ma requête.csr')]);
+  const issued = await ca.issue({ csr: at('ma requête.csr') });
+  await home.runOk(['key', 'import-cert', name, home.write(at('reçu (1).crt'), issued.x509.raw), ca.intermediate.cert]);
+  const documents = { 'été 1.pdf': makePdf(), 'été 2.xml': '<a/>', 'été 3': 'text' };
+  const files = Object.entries(documents).map(([file, content]) => home.write(at(file), content));
+  await home.runOk(['sign', ...files, '--cert', name, '--out-dir', at('déjà signé')]);
+  for (const file of ['été 1.pdf', 'été 2.xml', 'été 3.p7m'].map((output) => at(`déjà signé/${output}`))) {
+    assert.ok((await home.runOk(['verify', file, '--trust', at('la racine.pem')])).stdout.endsWith(`Verified: ${file}\n`));
+  }
+  assert.equal((await home.runOk(['journal', '--json'])).stdout, '[]\n');
+});
+
+test('a name, a subject and a chain end at their limits', async (t) => {
+  const home = await withKey(t);
+  assert.match((await home.run(['key', 'create', 'é'.repeat(65)])).stderr, /1 to 64 characters/);
+  assert.match((await home.run(['key', 'create', 'long', '--subject', 'a'.repeat(1025)])).stderr, /1 to 1024 bytes/);
+  const { ca, issued } = await certified(home);
+  const renewals = [];
+  while (renewals.length < 10) renewals.push((await ca.issue({ subject: '/CN=Test Issuing CA', issuer: ca.root })).cert);
+  assert.match((await home.runOk(['key', 'import-cert', 'work', issued.cert, ...renewals])).stdout, /with 9 issuers/);
 });
 
 test('delete and reset say what is lost, and ask', async (t) => {

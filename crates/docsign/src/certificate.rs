@@ -26,26 +26,12 @@ struct Parsed {
 
 #[derive(Debug, thiserror::Error)]
 #[error("not an X.509 certificate: {0}")]
-pub struct CertificateError(String);
+pub struct CertificateError(pub(crate) String);
 
 impl Certificate {
     pub fn from_der(der: &[u8]) -> Result<Self, CertificateError> {
         let fields = CertificateInner::from_der(der).map_err(|error| CertificateError(error.to_string()))?;
         Ok(Self(Arc::new(Parsed { der: der.to_vec(), fields })))
-    }
-
-    /// Reads a file of one DER certificate, or of PEM certificates with any text around them, in UTF-8 or UTF-16.
-    pub fn from_file_bytes(bytes: &[u8]) -> Result<Vec<Self>, CertificateError> {
-        if bytes.starts_with(&[0x30]) && bytes.get(1).is_some_and(|length| *length > 0x80) {
-            return Ok(vec![Self::from_der(bytes)?]);
-        }
-        let blocks = asn1::pem_blocks(bytes, "CERTIFICATE")
-            .ok_or_else(|| CertificateError("a PEM block is cut short or damaged".into()))?;
-        let certificates = blocks.iter().map(|der| Self::from_der(der)).collect::<Result<Vec<_>, _>>()?;
-        if certificates.is_empty() {
-            return Err(CertificateError("it is neither DER nor has a BEGIN CERTIFICATE line".into()));
-        }
-        Ok(certificates)
     }
 
     pub fn der(&self) -> &[u8] {

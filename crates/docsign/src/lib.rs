@@ -8,6 +8,7 @@ pub mod pdf;
 pub mod xml;
 
 mod asn1;
+mod bundle;
 mod certificate;
 mod error;
 mod format;
