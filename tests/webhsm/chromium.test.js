@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { beforeEach, test } from 'node:test';
 import { Session, begin, ended, textOf, untilText } from '../browser/support/session.js';
+import { UNTRUSTED_HOST } from '../browser/support/sites.js';
 import { answerWithPin, pressClosingKey } from '../support/browser-window.js';
 import { PIN } from '../support/home.js';
 import { OK } from '../support/pinentry.js';
@@ -98,6 +99,27 @@ test('a request that is too long, too deep or not JSON is refused with no host s
   assert.deepEqual(session.hostPids(), []);
 });
 
+test('an HTTPS page may ask only if the browser confirms its certificate', async (t) => {
+  // Without the backend's proxy, which would play these sites itself.
+  const own = await new Session().start({ tpm: false, sites: session.sites });
+  t.after(() => own.stop());
+  for (const host of ['example.com', UNTRUSTED_HOST]) await allow(own, own.sites.origin(host));
+  const isConfirmed = async (page) => !/does not confirm this page's certificate/.test((await probe(page)).errors[0].message);
+
+  const warned = await own.newPage();
+  await assert.rejects(warned.goto(own.sites.page(UNTRUSTED_HOST)), /ERR_CERT/);
+  await warned.waitForSelector('#proceed-link');
+  await Promise.all([warned.waitForNavigation(), warned.$eval('#proceed-link', (link) => link.click())]);
+  assert.equal(await isConfirmed(warned), false);
+  await warned.goto(own.sites.page(UNTRUSTED_HOST, '', { 'permissions-policy': 'publickey-credentials-get=()' }));
+  assert.equal(await isConfirmed(warned), false);
+
+  const behind = await own.open('example.com');
+  const waiting = await own.open('example.com', '<input autocomplete="webauthn">');
+  await begin(waiting, () => window.G({}, { mediation: 'conditional' }));
+  assert.deepEqual([await isConfirmed(behind), await isConfirmed(waiting)], [true, true]);
+});
+
 test('one window shows the request as text, then progress, then what was signed and what failed', async () => {
   const page = await allowedPage();
   let release;
@@ -192,13 +214,16 @@ test('a result with failures stays beside the next request, and closing it cance
   await closeResult(session.browser);
 });
 
-test('Escape declines a request and those waiting behind it', async () => {
+test('a tab may have 16 requests open, and Escape declines them all', async () => {
   const page = await allowedPage();
-  const requests = [1, 2, 3].map(() => rig.request(rig.pdfs(1)));
+  const requests = idsUpTo(17).map(() => rig.request(rig.pdfs(1)));
   for (const request of requests) await post(page, request);
-  await probe(page);
+  const refusal = await waitFor('the refusal', async () => (await responses(page))[0]);
+  assert.match(refusal.errors[0].message, /already has 16 requests open/);
   await pressClosingKey(await signingWindow(session.browser, 'consent'), 'Escape');
-  for (const request of requests) assert.deepEqual(codes(await responseTo(page, request)), ['CANCELLED_BY_USER']);
+  for (const request of requests.filter(({ requestId }) => requestId !== refusal.requestId)) {
+    assert.deepEqual(codes(await responseTo(page, request)), ['CANCELLED_BY_USER']);
+  }
   await waitFor('the window to close', async () => (await signingWindows(session.browser)).length === 0);
   assert.deepEqual(backend.requests, []);
 });
