@@ -57,12 +57,14 @@ test('a part, a compressed form or a cut-off start of a document is never signed
 test('an oversized or endless download ends at its limit', async () => {
   const piece = Buffer.alloc(1 << 20, 'a');
   backend.on.download = ({ id }, response) => {
-    if (id === 'announced') response.writeHead(200, { 'content-length': 2 ** 40 }).write('a');
+    if (id !== 'endless') response.writeHead(200, { 'content-length': 2 ** 40 }).write('a');
     else response.on('drain', () => response.write(piece)).write(piece);
   };
-  const response = await rig.sign(remoteGroup(origin, 'binary', ['announced']), remoteGroup(origin, 'text', ['endless']));
-  assert.deepEqual(codes(response), ['announced DOWNLOAD_FAILED', 'endless DOWNLOAD_FAILED']);
-  assert.deepEqual(messages(response), [1024, 32].map((limit) => `downloadUrl gave more than the limit of ${limit} MiB`));
+  const request = rig.request(...Object.entries({ binary: 'announced', xml: 'tree', text: 'endless' }).map(([type, id]) => remoteGroup(origin, type, [id])));
+  rig.home.wrapper = ['prlimit', `--data=${256 << 20}`];
+  const response = await rig.send(request);
+  assert.deepEqual(codes(response), ['announced', 'tree', 'endless'].map((id) => `${id} DOWNLOAD_FAILED`));
+  assert.deepEqual(messages(response), [1024, 100, 32].map((limit) => `downloadUrl gave more than the limit of ${limit} MiB`));
 });
 
 test('servers that stall or trickle time out, and hold up nobody else', async () => {
@@ -132,6 +134,22 @@ test('a document that cannot be signed fails alone, and a bare signature takes o
   const signedInfo = '<ds:SignedInfo xmlns:ds="http://www.w3.org/2000/09/xmldsig#"></ds:SignedInfo>';
   const response = await rig.sign(rig.pdfs(2), inlineGroup(origin, 'text', { nul: 'a\0', signedInfo }), remoteGroup(origin, 'text', ['latin']));
   assert.deepEqual([resultIds(response), codes(response)], [['doc-1'], ['doc-0', 'nul', 'signedInfo', 'latin'].map((id) => `${id} SIGN_FAILED`)]);
+});
+
+test('inline XML whose declared encoding would garble its accents is not signed', async () => {
+  const declared = (encoding, text) => `<?xml version="1.0" encoding="${encoding}"?><Order>${text}</Order>`;
+  const values = { latin: declared('ISO-8859-1', 'Café'), ascii: declared('ISO-8859-1', 'Caf&#233;'), utf8: declared('utf-8', 'Café') };
+  const response = await rig.sign(inlineGroup(origin, 'xml', values));
+  assert.deepEqual([resultIds(response), codes(response)], [['ascii', 'utf8'], ['latin SIGN_FAILED']]);
+  assert.match(response.errors[0].message, /declares another encoding/);
+});
+
+test('a long answer to an upload is cut, and a long log is set aside', async () => {
+  const log = rig.home.write('.local/share/tpm-fido/signing.log', Buffer.alloc((1 << 20) + 1));
+  backend.on.upload = (_seen, response) => response.end('a'.repeat(1 << 20));
+  await rig.sign(rig.pdfs(1));
+  assert.equal(backend.seen('success')[0].json.uploadResult.responseBody.length, 65_536);
+  assert.deepEqual([fs.existsSync(log), fs.existsSync(`${log}.old`)], [false, true]);
 });
 
 test('a token that is pulled out ends the batch, and what it had signed is delivered', async () => {

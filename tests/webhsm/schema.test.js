@@ -67,8 +67,10 @@ test('the host refuses the key by which its JSON library would read a string as 
 });
 
 test('the host names an XPath or a label that it cannot use, before any prompt', async () => {
-  const xml = { ...inlineGroup(origin, 'xml', { a: XML }), xmlOptions: { xpath: '//[' } };
-  assert.match((await byHost(rig.request(xml))).errors[0].message, /^objectGroups\[0\]\.xmlOptions\.xpath is not usable/);
+  for (const xpath of ['//[', '/a'.repeat(501)]) {
+    const xml = { ...inlineGroup(origin, 'xml', { a: XML }), xmlOptions: { xpath } };
+    assert.match((await byHost(rig.request(xml))).errors[0].message, /^objectGroups\[0\]\.xmlOptions\.xpath is not usable/);
+  }
   const pdf = { ...rig.pdfs(1), pdfOptions: { label: 'x'.repeat(501) } };
   // The same whether or not the certificate is there, or a page could look for one unseen.
   for (const certId of [rig.key.sha256, '0a1b']) {

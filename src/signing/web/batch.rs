@@ -6,9 +6,10 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::budget::Budget;
 use super::fault::{Fault, Result};
 use super::pipeline::Pipeline;
-use super::response::{Budget, Delivered};
+use super::response::Delivered;
 use crate::prompt::{Ask, Dialog, Progress, View};
 
 type Outcome = Result<Delivered>;

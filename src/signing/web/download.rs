@@ -23,7 +23,7 @@ pub struct Download<'a> {
     pub limit: u64,
     pub folder: &'a Path,
     /// Bounds the disk that a batch takes: a large download goes on only with one of these.
-    pub large: &'a Turns,
+    pub large_downloads: &'a Turns,
     /// Held until the object has left the disk.
     pub turn: Option<Turn<'a>>,
 }
@@ -58,7 +58,7 @@ impl<'a> Download<'a> {
     }
 
     fn follow(&self, mut url: Url) -> Result<(Url, Body), Failure> {
-        let agent = &self.transfer.before;
+        let agent = &self.transfer.downloads;
         let (mut method, mut headers) = (self.from.method.clone(), self.from.headers.clone());
         for _ in 0..=MAX_REDIRECTS {
             headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
@@ -140,7 +140,7 @@ impl<'a> Download<'a> {
                 return Err(unusable(url, &format!("gave more than the limit of {} MiB", self.limit >> 20)));
             }
             if size > LARGE_BYTES && self.turn.is_none() {
-                self.turn = Some(self.large.take());
+                self.turn = Some(self.large_downloads.take());
             }
             match body.read(&mut buffer).map_err(|error| self.broken(url, &error.into()))? {
                 0 => return Ok(content),

@@ -1,52 +1,18 @@
 //! Making each of the four signed content types (§8.2).
 
-use std::collections::{HashMap, HashSet};
 use std::io::Write;
 use std::path::Path;
 
-use docsign::pdf::{self, Label, LabelText};
-use docsign::{Certificate, Format, SignerError, SigningKey, Source, cms, xml};
+use docsign::{Format, SignerError, SigningKey, Source, cms, pdf, xml};
 
 use super::fault::{Code, Fault, Result};
-use super::request::{Group, Output, Request};
+use super::labels::Labels;
+use super::request::{Group, Output};
 use super::{secrets, spool};
 use crate::text;
 
-/// The request's PDF labels, each set in type once.
-pub struct Labels<'a>(HashMap<&'a str, Label>);
-
 const MAX_STREAMED_BYTES: u64 = 1 << 30;
 const MAX_TEXT_BYTES: u64 = 32 << 20;
-
-impl<'a> Labels<'a> {
-    /// Comes before the search for the certificate. After it, a bad label would tell a page that the certificate is
-    /// there without the person seeing anything.
-    pub fn check(request: &Request) -> Result<()> {
-        distinct_labels(request)
-            .try_for_each(|(path, label)| LabelText::new(label).map(drop).map_err(|error| unusable(path, &error)))
-    }
-
-    pub fn of(request: &'a Request, certificate: &Certificate) -> Result<Self> {
-        let typeset = |(path, label): (&str, &'a str)| {
-            let typeset = LabelText::new(label).and_then(|text| Label::new(text, certificate));
-            Ok((label, typeset.map_err(|error| unusable(path, &error))?))
-        };
-        distinct_labels(request).map(typeset).collect::<Result<_>>().map(Self)
-    }
-}
-
-/// Each label, after the path of the first group that has it.
-fn distinct_labels(request: &Request) -> impl Iterator<Item = (&str, &str)> {
-    let mut seen = HashSet::new();
-    request.groups.iter().filter_map(move |group| match &group.output {
-        Output::Pdf { label } if seen.insert(label) => Some((group.path.as_str(), label.as_str())),
-        _ => None,
-    })
-}
-
-fn unusable(path: &str, error: &docsign::Error) -> Fault {
-    Fault::new(Code::BadRequest, format!("{path}.pdfOptions.label is not usable: {error}"))
-}
 
 pub fn max_bytes(output: &Output) -> u64 {
     match output {
@@ -71,6 +37,17 @@ pub fn check_download(group: &Group, head: &[u8]) -> Result<()> {
     }
 }
 
+/// Inline text travels as UTF-8. Under another declared encoding, its accents would be signed as other characters.
+pub fn check_inline(output: &Output, text: &str) -> Result<()> {
+    let is_other = |name: String| !["UTF-8", "UTF8"].iter().any(|utf8| name.eq_ignore_ascii_case(utf8));
+    let is_at_risk = matches!(output, Output::Xml { .. }) && !text.is_ascii();
+    if is_at_risk && xml::declared_encoding(text.as_bytes()).is_some_and(is_other) {
+        let message = "Not signed: inline XML is UTF-8, but this declares another encoding";
+        return Err(Fault::new(Code::SignFailed, message).because("declare UTF-8, or send the file as remote content"));
+    }
+    Ok(())
+}
+
 pub fn sign(
     output: &Output,
     content: &Source,
@@ -81,7 +58,7 @@ pub fn sign(
     match output {
         Output::Text => Ok(out.write_all(key.sign_text(&content.read(content.all())?)?.as_bytes())?),
         Output::Pdf { label } => {
-            let options = pdf::Options { label: labels.0.get(label.as_str()), ..Default::default() };
+            let options = pdf::Options { label: labels.get(label), ..Default::default() };
             pdf::sign(content, key, &options, out).map(drop)
         }
         Output::Xml { xpath, id_attribute } => {

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod batch;
+mod budget;
 mod callback;
 mod consent;
 mod download;
@@ -10,6 +11,7 @@ mod fault;
 mod field;
 mod formats;
 pub mod journal;
+mod labels;
 mod log;
 mod outages;
 mod pace;
@@ -23,13 +25,14 @@ mod turns;
 
 use std::time::{Duration, Instant};
 
+use budget::Budget;
 use fault::{Code, Fault, Result};
-use formats::Labels;
 use journal::Journal;
+use labels::Labels;
 use log::Log;
+use outages::Outages;
 use pipeline::Pipeline;
 use request::Request;
-use response::Budget;
 pub use response::{Echo, Response};
 use serde::Serialize;
 use transfer::Transfer;
@@ -76,8 +79,8 @@ pub fn serve(context: &Context, dialog: &mut Dialog, caller: &Caller, json: &str
             log: &log,
             folder: &context.paths.cache,
             transfer: Transfer::new(batch::WORKERS),
-            outages: Default::default(),
-            limits: Default::default(),
+            outages: Outages::new(batch::WORKERS),
+            quotas: Default::default(),
             stopped: Default::default(),
         };
         let outcomes = batch::run(&pipeline, budget, dialog, &view);

@@ -3,22 +3,25 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::batch::WORKERS;
 use super::endpoint::Endpoint;
 use super::fault::{Code, Fault, Result};
 
 type Counts = HashMap<(&'static str, String), usize>;
 
-/// Timeouts in a row, by field and host. Each entry of `objects` has endpoints of its own, so those cannot be the key.
-#[derive(Default)]
-pub struct Outages(Mutex<Counts>);
-
-/// As many as can be waiting at once, so that a few slow documents never add up to it.
-const MAX_TIMEOUTS: usize = WORKERS;
+pub struct Outages {
+    /// In a row, by field and host. Each entry of `objects` has endpoints of its own, so those cannot be the key.
+    timeouts: Mutex<Counts>,
+    limit: usize,
+}
 
 impl Outages {
+    /// `limit` is how many requests can be waiting at once, so that a few slow documents never add up to it.
+    pub fn new(limit: usize) -> Self {
+        Self { timeouts: Mutex::default(), limit }
+    }
+
     pub fn check(&self, endpoint: &Endpoint) -> Result<()> {
-        if self.counts().get(&(endpoint.name, endpoint.host())).is_some_and(|&count| count >= MAX_TIMEOUTS) {
+        if self.counts().get(&(endpoint.name, endpoint.host())).is_some_and(|&count| count >= self.limit) {
             let message = format!("Not tried, because {} has stopped answering", endpoint.name);
             return Err(Fault::new(Code::Timeout, message).because(endpoint.host()));
         }
@@ -36,6 +39,6 @@ impl Outages {
     }
 
     fn counts(&self) -> MutexGuard<'_, Counts> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.timeouts.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

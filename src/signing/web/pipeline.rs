@@ -11,8 +11,9 @@ use super::callback::{Callback, Status};
 use super::download::Download;
 use super::endpoint::Endpoint;
 use super::fault::{Code, Fault, Result};
-use super::formats::{self, Labels};
+use super::formats;
 use super::journal::{self, Entry, Journal};
+use super::labels::Labels;
 use super::log::Log;
 use super::outages::Outages;
 use super::request::{Group, Object, Output, Request};
@@ -35,20 +36,20 @@ pub struct Pipeline<'a> {
     pub folder: &'a Path,
     pub transfer: Transfer,
     pub outages: Outages,
-    pub limits: Limits,
+    pub quotas: Quotas,
     /// Once set, how every object ends that is not yet being uploaded.
     pub stopped: OnceLock<Fault>,
 }
 
 /// What keeps memory and disk from growing with the number of threads.
-pub struct Limits {
+pub struct Quotas {
     large_downloads: Turns,
     parsing: Turns,
     /// Text and XML are signed in memory.
     whole_in_memory: Turns,
 }
 
-impl Default for Limits {
+impl Default for Quotas {
     fn default() -> Self {
         Self { large_downloads: Turns::new(4), parsing: Turns::new(4), whole_in_memory: Turns::new(1) }
     }
@@ -65,7 +66,7 @@ impl Pipeline<'_> {
             from,
             limit: formats::max_bytes(&group.output),
             folder: self.folder,
-            large: &self.limits.large_downloads,
+            large_downloads: &self.quotas.large_downloads,
             turn: None,
         });
         // Stopping breaks connections, and that is not the server's fault.
@@ -107,13 +108,13 @@ impl Pipeline<'_> {
     /// Nothing more is fetched or signed.
     pub fn stop(&self, why: Fault) {
         let _ = self.stopped.set(why);
-        self.transfer.before.clone().shutdown();
+        self.transfer.downloads.clone().shutdown();
         self.transfer.progress.clone().shutdown();
     }
 
     /// Nothing more is sent.
     pub fn hang_up(&self) {
-        self.transfer.after.clone().shutdown();
+        self.transfer.deliveries.clone().shutdown();
     }
 
     fn sign<'a>(&'a self, object: &Object, group: &Group, download: Option<&mut Download<'a>>) -> Result<Spool<'a>> {
@@ -121,17 +122,16 @@ impl Pipeline<'_> {
             Some(download) => {
                 let (content, host) =
                     self.outages.attempt(download.from, || download.fetch(&object.id, || self.go_on()))?;
+                formats::check_download(group, &content.head().map_err(spool::failed)?)?;
                 (content, Some(host))
             }
             None => {
+                formats::check_inline(&group.output, &object.inline)?;
                 let mut content = Spool::new(self.folder);
                 content.write_all(object.inline.as_bytes()).map_err(spool::failed)?;
                 (content, None)
             }
         };
-        if download_host.is_some() {
-            formats::check_download(group, &content.head().map_err(spool::failed)?)?;
-        }
         if let Some(progress) = &group.progress {
             self.tell(progress, object, Status::Signing { percent_complete: 0, message: "Signing" })?;
         }
@@ -164,7 +164,7 @@ impl Pipeline<'_> {
     fn make_signature(&self, group: &Group, id: &str, content: Spool) -> Result<Spool<'_>> {
         let output = &group.output;
         let is_whole = matches!(output, Output::Text | Output::Xml { .. }) && content.is_on_disk();
-        let _turn = if is_whole { &self.limits.whole_in_memory } else { &self.limits.parsing }.take();
+        let _turn = if is_whole { &self.quotas.whole_in_memory } else { &self.quotas.parsing }.take();
         self.go_on()?;
         let mut signed = Spool::new(self.folder);
         let content = content.into_source().map_err(spool::failed)?;
@@ -186,7 +186,7 @@ impl Pipeline<'_> {
     fn tell(&self, to: &Endpoint, object: &Object, status: Status) -> Result<()> {
         let (agent, code) = match status {
             Status::Signing { .. } => (&self.transfer.progress, Code::ProgressEndpointFailed),
-            _ => (&self.transfer.after, Code::CallbackFailed),
+            _ => (&self.transfer.deliveries, Code::CallbackFailed),
         };
         let payload = Callback { object_id: &object.id, request_id: &self.request.id, status, metadata: self.metadata };
         self.outages.attempt(to, || transfer::call_back(agent, to, &object.id, code, &payload))

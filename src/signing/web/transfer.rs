@@ -20,13 +20,13 @@ use super::spool::{self, Spool};
 use crate::https;
 
 pub struct Transfer {
-    /// For what comes before a signature, which a cancellation breaks off at once.
-    pub before: Agent,
-    /// Broken off like `before`, but on connections of its own: Node's HTTPS server drops a request with a body that
+    /// A cancellation breaks these off at once.
+    pub downloads: Agent,
+    /// Broken off likewise, but on connections of their own: Node's HTTPS server drops a request with a body that
     /// follows a large response too closely.
     pub progress: Agent,
-    /// For what comes after it, which is given time to end so that its fate is known.
-    pub after: Agent,
+    /// Uploads and their callbacks, which are given time to end so that their fate is known.
+    pub deliveries: Agent,
     pub addresses: Addresses,
     pub link: Link,
 }
@@ -62,7 +62,7 @@ impl Transfer {
             .build();
         let addresses = Addresses::new(DefaultResolver::default());
         let agent = || Agent::with_parts(config.clone(), DefaultConnector::new(), addresses.clone());
-        Self { before: agent(), progress: agent(), after: agent(), addresses, link: Link::default() }
+        Self { downloads: agent(), progress: agent(), deliveries: agent(), addresses, link: Link::default() }
     }
 
     pub fn upload(&self, to: &Endpoint, id: &str, content_type: &'static str, signed: Spool) -> Result<UploadResult> {
@@ -71,7 +71,7 @@ impl Transfer {
         headers.insert(CONTENT_LENGTH, signed.len().into());
         let mut body =
             Watched { body: signed.into_reader().map_err(spool::failed)?, pace: Pace::on(&self.link), last: None };
-        let response = send(&self.after, &to.method, &url, headers, SendBody::from_reader(&mut body));
+        let response = send(&self.deliveries, &to.method, &url, headers, SendBody::from_reader(&mut body));
         let response = response.map_err(|error| {
             let fault = broken(to, &url, Code::UploadFailed, &error);
             with_fate(if body.last.is_some() { UNKNOWN_FATE } else { "Nothing was sent" }, fault)
