@@ -9,9 +9,9 @@ export class Desk {
   #names = 0;
 
   /** `desk.key` is a P-256 key on the token, and `desk.root` the file of the CA to trust. */
-  static async create(options) {
+  static async create({ days, ...options } = {}) {
     const desk = new Desk();
-    desk.token = await SoftHsm.create();
+    desk.token = await SoftHsm.create({ days });
     desk.ca = desk.token.ca;
     desk.root = desk.ca.root.cert;
     desk.key = await desk.token.addKey(options);
