@@ -4,7 +4,7 @@ import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { before, test } from 'node:test';
-import { ROOT, runOk, temporaryDirectory, waitFor } from '../support/process.js';
+import { ROOT, run, runOk, temporaryDirectory, waitFor } from '../support/process.js';
 import { Calendar } from '../support/service-calendar.js';
 import { Ceremony, ok, refused, request, sha256 } from '../support/service-client.js';
 import { PYTHON } from '../support/service-smtp.js';
@@ -62,7 +62,10 @@ test('the CA is published as PEM, as a hash and in the FDF file', async (t) => {
   assert.equal(await ok(request(service, '/.well-known/free-sign-signing-ca.sha256.txt')), `${sha256(raw)}\n`);
   const { headers, body } = await request(service, '/freesign-trust.fdf');
   assert.deepEqual([headers.get('content-type'), headers.get('x-freesign-ca-sha256')], ['application/vnd.fdf', sha256(raw)]);
-  assert.ok(body.startsWith('%FDF-') && body.includes(raw.toString('hex').toUpperCase()));
+  assert.ok(body.startsWith('%FDF-1.2'));
+  const { qpdf: [, objects] } = JSON.parse((await run('qpdf', ['--json', '--json-key=qpdf', write(body.replace('%FDF', '%PDF'))])).stdout);
+  const [entry] = objects['obj:1 0 R'].value['/FDF']['/PPK']['/Import'];
+  assert.deepEqual([entry['/Type'], entry['/Certs']], ['/Import', [`b:${raw.toString('hex')}`]]);
 });
 
 for (const type of ['rsa', 'p384']) {

@@ -21,16 +21,22 @@ pub async fn sha256(State(app): State<Arc<App>>) -> String {
     app.authority.sha256() + "\n"
 }
 
-/// Acrobat's contact import. Trust 3 is "sign documents" and "certify documents".
+/// Laid out as Acrobat exports a certificate. `/Trust 3` is what its address book stores for "sign documents" and
+/// "certify documents".
 pub async fn fdf(State(app): State<Arc<App>>) -> impl IntoResponse {
     let (certificate, sha256) = (app.authority.certificate(), app.authority.sha256());
     let name: String = certificate.name().encode_utf16().map(|unit| format!("{unit:04X}")).collect();
     let der = hex::encode_upper(certificate.der());
+    let head = format!("%FDF-1.2\n% SHA-256 of the certificate: {sha256}\n");
+    let body = format!(
+        "{head}1 0 obj\n<< /Type /Catalog /FDF << /PPK << /Type /PPK /V 131081 /R 131076 /Import [\n\
+         << /Type /Import /CN <FEFF{name}> /Certs [<{der}>] /Trust 3 >>\n] >> >> >>\nendobj\n"
+    );
     let file = format!(
-        "%FDF-1.2\n% SHA-256 of the certificate: {sha256}\n\
-         1 0 obj\n<< /FDF << /PPK << /Type /PPK /V 65536 /Import [2 0 R] >> >> >>\nendobj\n\
-         2 0 obj\n<< /Type /Import /CN <FEFF{name}> /Certs [<{der}>] /Trust 3 >>\nendobj\n\
-         trailer\n<< /Root 1 0 R >>\n%%EOF\n"
+        "{body}xref\n0 2\n0000000000 65535 f \n{:010} 00000 n \n\
+         trailer\n<< /Size 2 /Root 1 0 R >>\nstartxref\n{}\n%%EOF\n",
+        head.len(),
+        body.len(),
     );
     let download = ("content-disposition", "attachment; filename=\"freesign-trust.fdf\"");
     ([("content-type", "application/vnd.fdf"), download, CACHE], [("x-freesign-ca-sha256", sha256)], file)
