@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 use docsign::pdf::{self, Label, LabelText};
 use docsign::{Hash, Source, Trust};
+use evidence::typed;
 use sha2::{Digest, Sha256};
 use url::Url;
 
@@ -29,7 +30,7 @@ pub struct Args {
     #[arg(long, value_parser = |text: &str| evidence::signer_name(text).map(str::to_owned))]
     name: String,
     /// Your email address. Its code is read from standard input
-    #[arg(long)]
+    #[arg(long, value_parser = |text: &str| anyhow::Ok(typed::address(text)))]
     email: String,
     /// Where to write the signed PDF
     #[arg(long, value_name = "FILE")]
@@ -44,7 +45,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<()> {
     // The service would refuse such a name only after the mail code.
-    let is_address = |name: &str| name.to_lowercase() == args.email.trim().to_lowercase();
+    let is_address = |name: &str| typed::address(name).to_lowercase() == args.email.to_lowercase();
     evidence::check_name_against_address(&args.name, is_address)
         .map_err(|why| anyhow!("--name cannot be used: {why}\n  help: give your name without an address"))?;
     let name = shown(&args.file.display());
@@ -59,7 +60,7 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
     let output = create_output(&args.file, &args.out)?;
     let document = Document { name: name.clone(), sha256: sha256(&source)?, size: source.len() };
 
-    let (api, person) = (Api::new(&args.server), Person { name: &args.name, email: args.email.trim() });
+    let (api, person) = (Api::new(&args.server), Person { name: &args.name, email: &args.email });
     let mut ask_code = |was_wrong| ask_code(person.email, was_wrong);
     let signed = freesign::sign(context, &api, &document, &person, !args.no_passkey, &mut ask_code)?;
     let (notices, pdf_sha256) = write(prepare()?, &signed, output.file()).map_err(|error| match error.downcast() {
@@ -147,7 +148,7 @@ fn ask_code(email: &str, was_wrong: bool) -> Result<String> {
         if io::BufRead::read_until(&mut io::Read::take(io::stdin().lock(), 1024), b'\n', &mut line)? == 0 {
             bail!("no code was given\n  help: type it, or pipe it to standard input");
         }
-        let code = String::from_utf8_lossy(&line).replace(|c: char| c.is_whitespace() || c == '\u{feff}', "");
+        let code = typed::code(&String::from_utf8_lossy(&line));
         if code.len() == 6 && code.bytes().all(|byte| byte.is_ascii_digit()) {
             return Ok(code);
         }

@@ -49,6 +49,12 @@ pub struct Refusal {
     status: u16,
 }
 
+impl Refusal {
+    pub fn has_code(error: &anyhow::Error, code: &str) -> bool {
+        error.downcast_ref::<Self>().is_some_and(|refusal| refusal.error == code)
+    }
+}
+
 fn no_advice() -> String {
     "try again, or ask its operator".into()
 }
@@ -68,6 +74,10 @@ impl Api {
 
     pub(super) fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         self.read(self.agent.get(format!("{}{path}", self.origin)).call())
+    }
+
+    pub(super) fn get_patiently<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        patiently(|| self.get(path))
     }
 
     fn post<T: DeserializeOwned>(&self, path: &str, headers: &[(&str, String)], body: &Value) -> Result<T> {
@@ -121,14 +131,39 @@ impl<'a> Session<'a> {
 
     /// For a request that can be repeated, and whose failure would waste the person's proof.
     pub fn post_patiently<T: DeserializeOwned>(&self, route: &str, body: &Value) -> Result<T> {
-        for pause in RETRY_PAUSES {
-            match self.post(route, body) {
-                Err(error) if error.downcast_ref::<Refusal>().is_none_or(|refusal| refusal.status >= 500) => {
-                    std::thread::sleep(pause);
-                }
-                outcome => return outcome,
-            }
-        }
-        self.post(route, body)
+        patiently(|| self.post(route, body))
     }
+
+    /// For a step that the service takes only once. If it answers `repeated`, the reply to an earlier try was lost,
+    /// and the receipt must then show the step as `is_stored` expects it.
+    pub fn post_once(
+        &self,
+        route: &str,
+        body: &Value,
+        repeated: &str,
+        is_stored: impl Fn(&Value) -> bool,
+    ) -> Result<()> {
+        match self.post_patiently::<Value>(route, body) {
+            Err(error) if Refusal::has_code(&error, repeated) => {
+                if is_stored(&self.api.get_patiently(&self.receipt_path())?) { Ok(()) } else { Err(error) }
+            }
+            outcome => outcome.map(drop),
+        }
+    }
+
+    pub fn receipt_path(&self) -> String {
+        format!("/api/receipts/{}", self.id)
+    }
+}
+
+fn patiently<T>(request: impl Fn() -> Result<T>) -> Result<T> {
+    for pause in RETRY_PAUSES {
+        match request() {
+            Err(error) if error.downcast_ref::<Refusal>().is_none_or(|refusal| refusal.status >= 500) => {
+                std::thread::sleep(pause);
+            }
+            outcome => return outcome,
+        }
+    }
+    request()
 }

@@ -6,6 +6,7 @@ use docsign::pdf::Additions;
 use docsign::{Coverage, Format, Report, SignatureReport, Source, pdf};
 use evidence::ots::Proof;
 use evidence::record::{Record, Variant, oids};
+use evidence::typed;
 use sha2::{Digest, Sha256};
 
 /// Adds a problem for each record that fails, and takes that record out, so that nothing shows it as a fact.
@@ -23,6 +24,7 @@ pub fn judge(source: &Source, report: &mut Report) {
         };
         match outcome {
             Ok(additions) => {
+                signature.notes.extend(cautions(signature));
                 signature.notes.extend(additions.iter().flat_map(describe));
                 signature.notes.extend(proofs(signature));
             }
@@ -84,6 +86,22 @@ fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Resul
     pdf::check_signing_update(source, original_len, signed_len)
         .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))?;
     Additions::between(source, original_len, signed_len).map(Some).map_err(|error| error.to_string())
+}
+
+/// Any holder of a certificate can call their record a platform seal, and so name someone else in it.
+fn cautions(signature: &SignatureReport) -> Vec<String> {
+    let Some(record) = &record(signature) else { return Vec::new() };
+    let mut cautions = Vec::new();
+    if record.seal_variant == Variant::Platform {
+        let holder = signature.signer.as_ref().map(docsign::Certificate::name).unwrap_or_default();
+        cautions.push(format!("the certificate is not that of the person named: only \"{holder}\" vouches for them"));
+    }
+    let is_proved =
+        |name: &str| address(signature, record).is_some_and(|it| typed::address(&it) == typed::address(name));
+    if evidence::check_name_against_address(&record.signer_name, is_proved).is_err() {
+        cautions.push("the name looks like an address, but is not spelled as the one that was proved".into());
+    }
+    cautions
 }
 
 fn describe(Additions { original_pages, added_pages, marked_pages }: &Additions) -> Vec<String> {

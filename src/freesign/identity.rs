@@ -41,9 +41,7 @@ pub fn prove(
     let verified: Value = loop {
         let body = json!({"signer_id": signer_id, "email": email, "otp_code": ask_code(was_wrong)?});
         match session.post_patiently("otp/verify", &body) {
-            Err(error) if error.downcast_ref::<Refusal>().is_some_and(|it| it.error == "otp_mismatch") => {
-                was_wrong = true
-            }
+            Err(error) if Refusal::has_code(&error, "otp_mismatch") => was_wrong = true,
             outcome => break outcome?,
         }
     };

@@ -61,10 +61,6 @@ pub fn sign<'a>(
     use_passkey: bool,
     ask_code: &mut AskCode,
 ) -> Result<Signed<'a>> {
-    #[derive(Deserialize)]
-    struct Receipt {
-        payload_hash: String,
-    }
     let mut payload = consent(context, api, document, person)?;
     let session = Session::open(api, &document.sha256)?;
     payload["envelope_id"] = json!(session.id);
@@ -81,10 +77,9 @@ pub fn sign<'a>(
         "signature_base64url": session.key.sign(&text),
     });
     let by_passkey = proof.assertion.map(|assertion| body["webauthn_assertion"] = assertion).is_some();
-    let Receipt { payload_hash } = session.post("sign", &body).map_err(suggest_mail_code)?;
-    if payload_hash != sha256_hex(text) {
-        bail!("the service's receipt is for another payload\n  help: do not use this service");
-    }
+    let payload_hash = sha256_hex(text);
+    let is_stored = |receipt: &Value| receipt["receipts"][0]["payload_hash"] == payload_hash;
+    session.post_once("sign", &body, "signer_already_signed", is_stored).map_err(suggest_mail_code)?;
     Ok(Signed { session, person, document, signer_id: proof.signer_id, payload_hash, by_passkey })
 }
 
@@ -128,7 +123,7 @@ fn consent(context: &Context, api: &Api, document: &Document, person: &Person) -
 
 impl Signed<'_> {
     pub fn receipt_url(&self) -> String {
-        format!("{}/api/receipts/{}", self.session.api.origin, self.session.id)
+        format!("{}{}", self.session.api.origin, self.session.receipt_path())
     }
 
     pub fn payload_hash(&self) -> &str {
@@ -164,7 +159,7 @@ impl Signed<'_> {
         struct Audit {
             events: Vec<audit::Event>,
         }
-        let Audit { events } = self.session.api.get(&format!("/api/envelopes/{}/audit", self.session.id))?;
+        let Audit { events } = self.session.api.get_patiently(&format!("/api/envelopes/{}/audit", self.session.id))?;
         let (Some(head), None) = (events.last(), audit::check(&events, None).reason) else {
             bail!("the service's audit chain is broken\n  help: tell its operator");
         };
@@ -183,7 +178,8 @@ impl Signed<'_> {
             "final_signature_base64url": self.session.key.sign(canonical_json(&payload)),
             "final_payload": payload,
         });
-        self.session.post::<Value>("finalize", &body).map(drop)
+        let is_stored = |receipt: &Value| receipt["envelope"]["final_pdf_sha256"] == pdf_sha256;
+        self.session.post_once("finalize", &body, "already_finalized", is_stored)
     }
 
     pub fn enrol(&self, context: &Context) -> Result<()> {

@@ -46,7 +46,7 @@ test('a form keeps its fields, and a finished PDF can be signed by another group
   const draft = await Package.draft(stage, { pdf: first });
   assert.deepEqual(ok(await draft.upload()).notices.map(({ code }) => code), ['earlier_signatures']);
   const second = await (await draft.activate()).finish();
-  assert.equal((await assertVerified(second, keys, 'untrusted')).d.sz, first.length);
+  assert.equal((await assertVerified(second, keys, 'earlier-untrusted')).d.sz, first.length);
   const { acroform } = JSON.parse((await runOk('qpdf', ['--json', '--json-key=acroform', save(second)])).stdout);
   assert.deepEqual(acroform.fields.map((field) => field.fullname), ['amount', 'note', 'Witness1', 'Witness2']);
 });
@@ -91,7 +91,7 @@ test('every real document is finished unharmed, or refused with its cause', need
       const wasSigned = name.startsWith('signed');
       assert.equal(ok(reply).notices.length, wasSigned ? 1 : 0);
       const pdf = await (await draft.activate()).finish([photo]);
-      await assertVerified(pdf, keys, wasSigned ? 'untrusted' : 'verified');
+      await assertVerified(pdf, keys, wasSigned ? 'earlier-untrusted' : 'verified');
       assert.deepEqual(await firstPage(pdf), await firstPage(draft.pdf));
       assert.ok((await warnings(pdf)) <= (await warnings(draft.pdf)));
       // pyHanko cannot open a file with bytes before its header.

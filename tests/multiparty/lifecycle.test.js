@@ -95,6 +95,23 @@ test('a destruction that a crash broke off is finished, half-written and late bl
   assert.deepEqual(fs.readdirSync(path.dirname(folder)), []);
 });
 
+test('an expired package that cannot be read or removed loses its key, and holds up no other', async () => {
+  for (let count = 0; count < 3; count++) await Package.open(stage);
+  await stage.crash();
+  const folders = new Map(stage.blobFiles().map(path.dirname).map((folder) => [path.basename(folder), folder]));
+  const [[stuck], [damaged]] = await stage.sql('SELECT id FROM packages ORDER BY rowid');
+  // A file in a folder's place cannot be removed as a folder, even by root.
+  fs.rmSync(folders.get(stuck), { recursive: true });
+  fs.writeFileSync(folders.get(stuck), '');
+  await stage.sql(`UPDATE packages SET expires_at = 1, wrapped_key = CASE id WHEN '${damaged}' THEN 'damaged' ELSE wrapped_key END`);
+  await stage.restart();
+  await waitFor('the others to go', async () => (await stage.sql('SELECT id FROM packages')).length === 1);
+  assert.deepEqual(await stage.sql('SELECT id, state, wrapped_key, details FROM packages'), [[stuck, 'ended', null, null]]);
+  assert.deepEqual(stage.blobFiles(), [folders.get(stuck)]);
+  fs.rmSync(folders.get(stuck));
+  await stage.untilEmpty();
+});
+
 test('after a change of keys, both generations are listed and both files verify', async () => {
   const finish = async () => (await Package.open(stage, { signers: [person('Ada')] })).finish();
   const earlier = await finish();

@@ -8,6 +8,8 @@ import { catalog, makePdf, page as pdfPage } from '../documents/pdf-maker.js';
 import { launchChromium } from '../support/browser.js';
 import { Home } from '../support/home.js';
 import { PATIENCE, temporaryDirectory } from '../support/process.js';
+import { startTurnstile } from '../support/service-turnstile.js';
+import { ADDRESS_SPELLINGS, CODE_SPELLINGS, messy } from '../support/service-typing.js';
 import { replaced } from './forger.js';
 import { Package, ok, person, sha256 } from './people.js';
 import { Stage } from './stage.js';
@@ -56,8 +58,8 @@ async function portray(page, name) {
 }
 
 async function enter(page, email) {
-  await type(page, '#email', email);
-  await type(page, '#code', await stage.codeFor(email, () => press(page, '#ask-code button')));
+  await type(page, '#email', messy(ADDRESS_SPELLINGS, email));
+  await type(page, '#code', messy(CODE_SPELLINGS, await stage.codeFor(email, () => press(page, '#ask-code button'))));
   await press(page, '#enter-code .primary');
   await shown(page, '.sheet canvas');
 }
@@ -177,4 +179,34 @@ test('the sender sees why a document is refused, and nothing is kept', async () 
   await press(page, '#people-form .primary');
   await says(page, 'is a portfolio of files');
   assert.deepEqual(await stage.sql('SELECT id FROM packages'), []);
+});
+
+test('behind Turnstile both pages pass its check, and a sender who is listed in another spelling signs once', async (t) => {
+  const [plain, turnstile] = [stage, await startTurnstile()];
+  stage = await Stage.start({ flags: turnstile.flags });
+  t.after(async () => {
+    await stage.stop().then(turnstile.stop);
+    stage = plain;
+  });
+  // The frame itself, and that it cannot reach the page, are tested with the signing page.
+  const withoutCloudflare = async (url) => {
+    const page = await visit('/healthz');
+    await page.setRequestInterception(true);
+    const frame = { contentType: 'text/html', body: '<script>parent.postMessage({ token: "human" }, "*")</script>' };
+    page.on('request', (request) => (new URL(request.url()).pathname === '/challenge' ? request.respond(frame) : request.continue()));
+    await page.goto(new URL(url, stage.origin).href);
+    return page;
+  };
+  const [{ email }, send] = [person('Sam'), await withoutCloudflare('/send')];
+  await says(send, 'up to 20 MiB');
+  await (await send.$('#file')).uploadFile(save(makePdf()));
+  for (const field of ['#name', '.signer [name=name]']) await type(send, field, 'Sam');
+  await type(send, '#email', email);
+  await type(send, '.signer [name=email]', messy(ADDRESS_SPELLINGS, email));
+  await press(send, '#also-sign');
+  await type(send, '#code', await stage.codeFor(email, () => press(send, '#people-form .primary')));
+  await press(send, '#enter-code .primary');
+  await says(send, '0 of 1 signed');
+  await says(send, 'Revoke for everyone…');
+  await enter(await withoutCloudflare(await send.$eval('#link', (input) => input.value)), email);
 });

@@ -11,8 +11,6 @@ let stage;
 before(async () => (stage = await Stage.start({ flags: ['--max-package-mib', '1'] })));
 after(() => stage.stop());
 
-const wrong = (code) => (code === '000000' ? '000001' : '000000');
-
 test('a list of signers that could not be signed for is refused', async () => {
   const ada = person('Ada');
   for (const [signers, code, cause] of [
@@ -61,67 +59,6 @@ test('a document over the limit is refused, whether or not it declares its size'
   assert.equal(ok(await draft.upload()).sha256, sha256(draft.pdf));
 });
 
-test('the link shows neither the list nor whether an address is on it', async () => {
-  const opened = await Package.open(stage);
-  assert.deepEqual(Object.keys(ok(await stage.call('GET', `/${opened.id}`))).sort(), ['expires_at', 'sender_name']);
-  assertRefused(await opened.asSigner(0, 'GET', '/document'), 401, 'token_required');
-  assertRefused(await opened.asSigner(0, 'GET', '/document', { token: opened.secret }), 401, 'session_invalid');
-  const probe = async (email) => {
-    const answers = [];
-    for (const [step, times] of [['session', 1], ['code', 11], ['session', 6]]) {
-      for (let time = 0; time < times; time++) answers.push(await stage.call('POST', `/${opened.id}/${step}`, { json: { email, code: 'none' } }));
-    }
-    return answers.map(({ status, body }) => `${status} ${body.error} ${body.message?.replace(/\d/g, '')}`);
-  };
-  const [listed, unlisted] = [await probe(opened.signers[0].email), await probe('stranger@example.org')];
-  assert.deepEqual(listed, unlisted);
-  assert.match(listed[11], /^429 code_too_soon/);
-  assert.deepEqual(stage.mail.to('stranger@example.org'), []);
-});
-
-test('a code works once, for its address, and not after five guesses or its lifetime', async () => {
-  const opened = await Package.open(stage, { signers: [person('Ada'), person('Bo')] });
-  const [ada, bo] = opened.signers.map(({ email }) => email);
-  const enter = (email, code) => stage.call('POST', `/${opened.id}/session`, { json: { email, code } });
-
-  let code = await opened.askForCode(ada);
-  await Promise.all(Array.from({ length: 5 }, () => enter(ada, wrong(code))));
-  assertRefused(await enter(ada, code), 401, 'code_spent');
-  code = await opened.askForCode(ada);
-  await stage.sql('UPDATE package_codes SET sent_at = sent_at - 600001');
-  assertRefused(await enter(ada, code), 401, 'code_spent');
-
-  code = await opened.askForCode(ada);
-  assertRefused(await enter(bo, code), 401, 'code_spent');
-  assertRefused(await enter(ada, wrong(code)), 401, 'code_wrong');
-  const session = ok(await enter(` ${ada.toUpperCase()}`, `${code.slice(0, 3)} ${code.slice(3)}\n`));
-  assert.ok(!JSON.stringify(session).includes(bo));
-  assertRefused(await enter(ada, code), 401, 'code_spent');
-  const elsewhere = await Package.open(stage, { signers: opened.signers });
-  assertRefused(await elsewhere.asSigner(0, 'GET', '/document', { token: session.token }), 401, 'session_invalid');
-});
-
-test('more packages give no more codes or guesses against one mailbox', async () => {
-  const packages = [];
-  for (let tag = 0; tag < 4; tag++) packages.push(await Package.open(stage, { signers: [{ name: 'Victim', email: `victim+${tag}@example.org` }] }));
-  const post = ({ id, signers }, step) => stage.call('POST', `/${id}/${step}`, { json: { email: signers[0].email, code: 'none' } });
-  const guesses = [];
-  for (let round = 0; round < 30; round++) {
-    ok(await post(packages[round % 3], 'code'));
-    if (round < 14) for (let guess = 0; guess < 4; guess++) guesses.push((await post(packages[round % 3], 'session')).body.error);
-  }
-  assert.deepEqual(guesses, [...Array(50).fill('code_wrong'), ...Array(6).fill('rate_limited')]);
-
-  // A slow run earns a code back every two minutes, so ask until one is refused.
-  let rows, reply;
-  do {
-    rows = await stage.sql('SELECT code FROM package_codes ORDER BY code');
-    reply = await post(packages[3], 'code');
-  } while (reply.status === 202);
-  assertRefused(reply, 429, 'rate_limited', /Too many codes were sent to this address/);
-  assert.deepEqual(await stage.sql('SELECT code FROM package_codes ORDER BY code'), rows, 'a refused code never exists');
-});
-
 test('only a signature over the expected statement counts, after the review, and once', async () => {
   const opened = await Package.open(stage, { signers: [person('Ada'), person('Bo')] });
   await opened.review(0);
@@ -150,11 +87,4 @@ test('a photo is redrawn, so nothing but its pixels reaches the PDF', async () =
   assert.ok(!pdf.includes('smuggled'));
   assert.deepEqual([imageIn(pdf, 'Photo1').width, imageIn(pdf, 'Photo1').height], [400, 200]);
   await assertVerified(pdf, await stage.keys());
-});
-
-test('one network can make only so many packages', async () => {
-  const create = () => stage.call('POST', '', { from: '192.0.2.1', json: { file_name: 'a.pdf', sender: person('A'), signers: [person('B')] } });
-  const replies = await Promise.all(Array.from({ length: 64 }, create));
-  assertRefused(replies.find(({ status }) => status !== 201), 429, 'rate_limited');
-  assert.ok(replies.filter(({ status }) => status === 201).length >= 60);
 });

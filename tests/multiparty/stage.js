@@ -18,9 +18,9 @@ export class Stage {
   #requests = 0;
 
   /** `clustered` starts two copies on PostgreSQL and S3. Otherwise there is one, on SQLite and a folder. */
-  static async start({ clustered = false, flags = [] } = {}) {
+  static async start({ clustered = false, flags = [], sweep = '300ms' } = {}) {
     const stage = Object.assign(new Stage(), { directory: temporaryDirectory('signd'), mail: await MailServer.start() });
-    stage.flags = ['--smtp', stage.mail.url, '--trusted-proxy', '127.0.0.1', '--sweep-interval', '300ms', ...flags];
+    stage.flags = ['--smtp', stage.mail.url, '--trusted-proxy', '127.0.0.1', '--sweep-interval', sweep, ...flags];
     if (clustered) {
       [stage.postgres, stage.bucket] = await Promise.all([Postgres.start(), startBucket()]);
       stage.database = await stage.postgres.createDatabase();

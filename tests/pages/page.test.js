@@ -10,6 +10,7 @@ import { Home } from '../support/home.js';
 import { HttpsProxy } from '../support/https-proxy.js';
 import { runOk, temporaryDirectory, waitFor } from '../support/process.js';
 import { Calendar } from '../support/service-calendar.js';
+import { ADDRESS_SPELLINGS, CODE_SPELLINGS, messy } from '../support/service-typing.js';
 import { TimestampAuthority } from '../support/timestamp-authority.js';
 import { Site } from './site.js';
 import { sha256, Workshop } from './workshop.js';
@@ -71,20 +72,22 @@ test('the pages with a service that has no options', async (t) => {
     assert.match(await site.settle('by-code'), /Page 1 cannot be shown, so this document cannot be signed/);
   });
 
-  await t.test('a mistyped address and a wrong code can be corrected, and a code may be pasted with spaces', async () => {
+  await t.test('a mistyped address and a wrong code can be corrected, and both may be pasted with spaces', async () => {
     await site.open(file);
     await site.consent({ email: 'mistyped@example.org' });
     await site.reach('by-code');
     await site.page.click('#by-code .back');
     await site.reach('details');
-    const email = await site.consent();
+    const email = 'pasted@example.org';
+    await site.consent({ email: messy(ADDRESS_SPELLINGS, email) });
     await site.reach('by-code');
     const code = await site.service.code(email);
     await site.enterCode(code === '000000' ? '000001' : '000000');
     assert.match(await site.settle('done'), /code/);
-    await site.enterCode(` ${code.slice(0, 3)} ${code.slice(3)}\u00a0`);
+    await site.enterCode(messy(CODE_SPELLINGS, code));
     await site.reach('done');
-    assert.match((await site.verify(await site.download('#download'))).text, new RegExp(email));
+    const signed = await site.download('#download');
+    for (const text of [(await site.verify(signed)).text, (await runOk('pdftotext', [signed, '-'])).stdout]) assert.ok(text.includes(email), text);
   });
 
   for (const route of ['sign', 'seal', 'finalize']) {

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import net from 'node:net';
 import path from 'node:path';
 import { after, before, test } from 'node:test';
@@ -14,6 +15,7 @@ import { launch, run } from '../support/process.js';
 import { Calendar } from '../support/service-calendar.js';
 import { newEmail, ok, request, sha256 } from '../support/service-client.js';
 import { freePort } from '../support/service-postgres.js';
+import { ADDRESS_SPELLINGS, CODE_SPELLINGS, messy } from '../support/service-typing.js';
 import { Service, startService } from '../support/service.js';
 import { needsShared, sharedPath } from '../support/shared.js';
 import { Authority } from '../support/softhsm.js';
@@ -25,9 +27,9 @@ before(async () => ([service, peer] = [await Service.start(), new Peer()]));
 after(() => service.stop().then(() => peer.close()));
 
 /** Runs the command, and types `typos` and then the mailed code whenever it asks. */
-async function freesign(home, file, { email = newEmail(), on = service, typos = [], args = [], name = 'Zoë Dvořák' } = {}) {
-  const out = home.path(`signed-${files++}.pdf`);
-  const child = launch(...home.invocation(['freesign', file, '--server', on.url, '--name', name, '--email', email, '--out', out, ...args]));
+async function freesign(home, file, { email = newEmail(), on = service, typed = email, typos = [], args = [], name = 'Zoë Dvořák' } = {}) {
+  const out = home.path(`signé ${files++}.pdf`);
+  const child = launch(...home.invocation(['freesign', file, '--server', on.url, '--name', name, '--email', typed, '--out', out, ...args]));
   let [output, answered, mailed] = ['', 0];
   child.stdout.on('data', (text) => (output += text));
   child.stderr.on('data', async (text) => {
@@ -124,6 +126,33 @@ test('a wrong code is asked for again, and declining the passkey leaves the PDF 
   const { output, asked } = await signed(home, home.write('a.pdf', makePdf()), { typos: [(code) => (code === '000000' ? '000001' : '000000')] });
   assert.match(output, /That code is wrong[^]*no passkey was enrolled/);
   assert.deepEqual([asked, await home.list()], [2, []]);
+});
+
+test('a pasted address and code, and a path with spaces and accents, give the clean result', async () => {
+  const [home, email] = [await Home.create(), newEmail()];
+  const options = { email, typed: messy(ADDRESS_SPELLINGS, email), typos: [(code) => messy(CODE_SPELLINGS, code)] };
+  const { out, asked } = await signed(home, home.write('Mes contrats/bail été 100%.pdf', makePdf()), options);
+  assert.deepEqual([asked, (await verify(home, out)).signatures[0].evidence.signer_email], [1, email]);
+});
+
+test('signing goes on after the answers to sign, seal and finalize were lost', async (t) => {
+  const [home, lost] = [await Home.create(), []];
+  const tap = http.createServer((incoming, response) => {
+    const { url, method, headers } = incoming;
+    const step = url.match(/(sign|seal|finalize)$/)?.[0];
+    const onward = http.request(service.address + url, { method, headers, agent: false }, (reply) => {
+      if (!step || lost.includes(step)) return void reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+      lost.push(step);
+      reply.resume();
+      response.destroy();
+    });
+    incoming.pipe(onward);
+  });
+  await once(tap.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => tap.close().closeAllConnections());
+  const { out } = await signed(home, home.write('a.pdf', makePdf()), { on: { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) } });
+  const { envelope } = await ok(request(service, `/api/receipts/${(await verify(home, out)).signatures[0].evidence.envelope_id}`));
+  assert.deepEqual([lost, envelope.final_pdf_sha256], [['sign', 'seal', 'finalize'], sha256(fs.readFileSync(out))]);
 });
 
 test('without consent, a usable PDF or a safe server, nothing is sent or written', async (t) => {

@@ -41,8 +41,9 @@ test('evidence holds for the agreed document, with or without its size, and with
   }
 });
 
-test('a platform seal carries the signer\'s evidence', async () => {
-  const { signer, evidence, email } = await sealAndVerify({ route: 'platform-seal' });
+test('a platform seal carries the signer\'s evidence, and is shown as the sealer\'s word', async () => {
+  const { signer, evidence, email, notes } = await sealAndVerify({ route: 'platform-seal' });
+  assert.equal(notes[0], 'the certificate is not that of the person named: only "localhost platform seal" vouches for them');
   assert.deepEqual([signer.name, evidence.signer_name, evidence.seal_variant], ['localhost platform seal', 'Test Signer', 'freesign_verified_seal']);
   assert.deepEqual([evidence.signer_email, evidence.stated_by], [email, { holder: signer.subject, issuer: signer.issuer }]);
 });

@@ -3,25 +3,18 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { startBodyServer } from '../support/body-server.js';
 import { run, temporaryDirectory, waitFor } from '../support/process.js';
 import { Ceremony, newEmail, ok, randomHex, refused, request } from '../support/service-client.js';
 import { SmtpServer } from '../support/service-smtp.js';
+import { startTurnstile } from '../support/service-turnstile.js';
 import { SIGND, startService } from '../support/service.js';
 import { Authority } from '../support/softhsm.js';
 import { sqlite } from './databases.js';
 
-/** A service behind Turnstile. `verdict` gets each posted form, and gives a reply or a status. */
 async function behindTurnstile(t, verdict) {
-  const server = await startBodyServer(async (_request, form) => {
-    const reply = await verdict(new URLSearchParams(form.toString()));
-    return typeof reply === 'number' ? reply : JSON.stringify(reply);
-  });
-  t.after(server.stop);
-  const secret = path.join(temporaryDirectory('turnstile'), 'secret');
-  fs.writeFileSync(secret, 'the-secret\n');
-  const url = `${server.origin}/`;
-  return startService(t, { args: ['--turnstile-site-key', 'site', '--turnstile-secret-file', secret, '--turnstile-url', url] });
+  const { flags, stop } = await startTurnstile(verdict);
+  t.after(stop);
+  return startService(t, { args: flags });
 }
 
 test('with no flags it says what it uses, and keeps its files private', async (t) => {
@@ -70,9 +63,7 @@ test('an envelope takes ten signers and 200 requests', async (t) => {
 });
 
 test('Turnstile stands before the mail, and fails closed', async (t) => {
-  const service = await behindTurnstile(t, (form) => {
-    return form.get('response') === 'down' ? 500 : { success: form.get('secret') === 'the-secret' && form.get('response') === 'human' };
-  });
+  const service = await behindTurnstile(t);
   assert.equal((await ok(request(service, '/api/consent'))).turnstile_site_key, 'site');
   const ceremony = await Ceremony.upTo('created', service);
   await refused(ceremony.askCode(), 403, 'turnstile_required');

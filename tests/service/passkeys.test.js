@@ -37,6 +37,15 @@ onBothDatabases(({ start, sql }) => {
     assert.equal(service.mailbox.messages().length, mails);
   });
 
+  test('with --mail-on-enrolment the address is told before the answer, once, in a mail that has no code', async () => {
+    const telling = await start({ args: ['--mail-on-enrolment'] });
+    const [ceremony, authenticator] = [await Ceremony.upTo('signed', telling), new Authenticator(telling)];
+    await ok(authenticator.enrol(ceremony));
+    await ok(ceremony.post('webauthn/register/verify', authenticator.registration));
+    const notes = telling.mailbox.messages().filter(({ text }) => text.includes('A passkey was added'));
+    assert.deepEqual(notes.map(({ to, text }) => [to, text.match(/\b\d{6}\b/)]), [[ceremony.email, null]]);
+  });
+
   test('enrolment needs a signature by that address in this envelope', async () => {
     const ceremony = await Ceremony.upTo('verified', service);
     await refused(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }), 409, 'signer_not_signed');

@@ -41,7 +41,8 @@ export class Service {
     /** `url` is the public one, and `address` reaches this very copy. */
     Object.assign(service, { url, address: `http://${address}`, port: Number(address.split(':')[1]) });
     service.caFile = path.join(temporaryDirectory('ca'), 'ca.pem');
-    fs.writeFileSync(service.caFile, await (await fetch(`${service.address}/.well-known/free-sign-signing-ca.pem`)).text());
+    const ca = await fetch(`${service.address}/.well-known/free-sign-signing-ca.pem`, { headers: { connection: 'close' } });
+    fs.writeFileSync(service.caFile, await ca.text());
     return service;
   }
 

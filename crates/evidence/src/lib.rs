@@ -7,6 +7,7 @@ pub mod ots;
 pub mod passkey;
 pub mod record;
 pub mod session;
+pub mod typed;
 
 mod encoding;
 mod key;

@@ -72,6 +72,7 @@ impl Record {
     /// Checks all that the record can show by itself, and that it is about the holder of the sealing certificate.
     ///
     /// Anyone can write a record that passes: it is worth the word of the certificate's holder or issuer.
+    /// One that calls itself a platform seal may name anyone, so a report must say whose word that is.
     /// The caller checks the seal, and that the sealed file is the document with `document_sha256`.
     pub fn check(&self, certificate_name: &str) -> Result<(), Invalid> {
         require([OTP_SCHEMA, PASSKEY_SCHEMA].contains(&self.schema.as_str()), "its schema is not known")?;

@@ -9,6 +9,7 @@ use url::Url;
 
 use crate::config::{Config, is_loopback};
 use crate::db::Db;
+use crate::errands::Errands;
 use crate::files;
 use crate::freesign::Turns;
 use crate::http::metrics::Metrics;
@@ -27,6 +28,7 @@ pub struct App {
     pub db: Db,
     pub secret: Secret,
     pub mailer: Mailer,
+    pub errands: Errands,
     pub metrics: Metrics,
     pub pages: signd_pages::Pages,
     pub authority: Authority,
@@ -64,7 +66,7 @@ impl App {
         let authority = Authority::open(&config, &db, &secret, &host).await?;
         let platform_key = platform_key(&config).context("cannot make platform seals (see --seal-cert)")?;
         let turnstile = Turnstile::load(&config)?;
-        let (metrics, turns) = Default::default();
+        let (errands, metrics, turns) = Default::default();
         Ok(Self {
             pages,
             config,
@@ -73,6 +75,7 @@ impl App {
             db,
             secret,
             mailer,
+            errands,
             metrics,
             authority,
             platform_key,

@@ -19,3 +19,8 @@ pub fn timestamp(millis: i64) -> Timestamp {
 pub fn text(millis: i64) -> String {
     format!("{:.3}", timestamp(millis))
 }
+
+/// What [`text`] gives, for people.
+pub fn readable(time: &str) -> String {
+    format!("{} UTC", time.get(..19).unwrap_or(time).replace('T', " "))
+}

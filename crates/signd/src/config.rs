@@ -54,12 +54,16 @@ pub struct Config {
     #[arg(long, env = "TPMFIDO_SIGND_OTP_COOLDOWN", value_name = "TIME", default_value = "30s", value_parser = time)]
     pub otp_cooldown: Duration,
 
+    /// Tell an address by mail when a passkey is enrolled for it
+    #[arg(long, env = "TPMFIDO_SIGND_MAIL_ON_ENROLMENT")]
+    pub mail_on_enrolment: bool,
+
     /// How long an envelope stays open, up to 168h
     #[arg(long, env = "TPMFIDO_SIGND_ENVELOPE_LIFETIME", value_name = "TIME", default_value = "24h")]
     #[arg(value_parser = envelope_lifetime)]
     pub envelope_lifetime: Duration,
 
-    /// The CA's certificate, then its issuers [default: a CA made at first start and kept in the database]
+    /// The CA's certificate and its issuers [default: a CA made at first start and kept in the database]
     #[arg(long, env = "TPMFIDO_SIGND_CA_CERT", value_name = "FILE")]
     pub ca_cert: Option<PathBuf>,
 
@@ -67,7 +71,7 @@ pub struct Config {
     #[arg(long, env = "TPMFIDO_SIGND_CA_KEY", value_name = "FILE", requires = "ca_cert")]
     pub ca_key: Option<PathBuf>,
 
-    /// The organisation's certificate for platform seals, then its issuers [default: one from the CA for each seal]
+    /// The organisation's certificate for platform seals, and its issuers [default: one from the CA for each seal]
     #[arg(long, env = "TPMFIDO_SIGND_SEAL_CERT", value_name = "FILE")]
     pub seal_cert: Option<PathBuf>,
 

@@ -10,7 +10,7 @@ impl Email {
     pub fn parse(text: &str) -> Result<Self> {
         let refuse = |why: &str| ApiError::bad_request("invalid_email", format!("The email address {why}."));
         let malformed = || refuse("is not of the form name@example.org");
-        let text = text.trim();
+        let text = evidence::typed::address(text);
         if text.len() > MAX_LEN {
             return Err(refuse("is longer than 254 bytes"));
         }
@@ -26,7 +26,7 @@ impl Email {
             Ok(url::Host::Domain(ascii))
                 if name.split('.').all(is_atom) && !domain.contains('%') && ascii.split('.').all(is_label) =>
             {
-                lettre::Address::new(name.to_ascii_lowercase(), ascii).map(Self).map_err(|_| malformed())
+                lettre::Address::new(name, ascii).map(Self).map_err(|_| malformed())
             }
             _ => Err(malformed()),
         }

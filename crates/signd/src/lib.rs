@@ -5,6 +5,7 @@ pub mod clock;
 pub mod config;
 pub mod db;
 pub mod email;
+pub mod errands;
 pub mod error;
 pub mod files;
 pub mod freesign;
@@ -53,13 +54,14 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
         |app| async move { freesign::sweep(&app).await },
     ));
     chores.spawn(repeat(app.clone(), "anchors", app.config.sweep_interval, freesign::anchors::sweep));
-    chores.spawn(repeat(app.clone(), "ended packages", app.config.sweep_interval, multiparty::sweep));
-    chores.spawn(repeat(app.clone(), "undelivered packages", app.config.sweep_interval, multiparty::retry));
+    chores.spawn(repeat(app.clone(), "ended packages", app.config.sweep_interval, multiparty::destroy_ended));
+    chores.spawn(repeat(app.clone(), "undelivered packages", app.config.sweep_interval, multiparty::retry_deliveries));
 
     let routes = freesign::routes().merge(multiparty::routes());
     tracing::info!(%address, url = app.origin, version = VERSION, "listening");
     http::server::serve(listener, http::finish(routes, &app), stop).await;
 
+    app.errands.finish().await;
     chores.shutdown().await;
     app.db.close().await;
     tracing::info!("stopped");

@@ -55,7 +55,7 @@ const { metafile } = await esbuild.build({
   logLevel: 'warning',
   banner: { js: '/*! Licences: /assets/licences.txt */' },
 });
-for (const page of pages.filter((file) => file.endsWith('.html'))) fs.cpSync(page, path.join(site, path.basename(page)));
+for (const page of pages.filter((file) => file.endsWith('.html'))) fs.writeFileSync(path.join(site, path.basename(page)), assembled(page));
 for (const [name, source] of Object.entries(COPIED)) {
   // Scripts in documents are never run, so their engine is left out.
   fs.cpSync(path.join(MODULES, source), path.join(assets, name), { recursive: true, filter: (file) => !/quickjs/i.test(file) });
@@ -68,6 +68,18 @@ fs.writeFileSync(path.join(out, 'files.rs'), `&[\n${filesUnder(site).map(tableRo
 function filesUnder(folder) {
   const names = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' });
   return names.map((name) => path.join(folder, name)).filter((file) => fs.statSync(file).isFile()).sort();
+}
+
+/** With each `<!-- part NAME -->` replaced by parts/NAME.html, and the link to the page itself marked. @param {string} page */
+function assembled(page) {
+  const link = `<a href="${routeOf(path.basename(page))}"`;
+  const part = (/** @type {string} */ name) => fs.readFileSync(path.join(WEB, 'parts', `${name}.html`), 'utf8');
+  return fs.readFileSync(page, 'utf8').replace(/<!-- part (\w+) -->/g, (_, name) => part(name).replace(link, `${link} aria-current="page"`));
+}
+
+/** @param {string} name A file's path within the site. */
+function routeOf(name) {
+  return `/${name.replace(/(^index)?\.html$/, '')}`;
 }
 
 /** The notices of every package that has code or data in the site. */
@@ -90,7 +102,7 @@ function tableRow(file) {
   const worthPacking = packed.length < body.length * 0.75;
   if (worthPacking) fs.writeFileSync(`${file}.gz`, packed);
   const fields = {
-    path: JSON.stringify(`/${path.relative(site, file).replace(/(^index)?\.html$/, '')}`),
+    path: JSON.stringify(routeOf(path.relative(site, file))),
     content_type: JSON.stringify(CONTENT_TYPES[path.extname(file)] ?? 'application/octet-stream'),
     etag: JSON.stringify(`W/"${createHash('sha256').update(body).digest('hex').slice(0, 24)}"`),
     body: `include_bytes!(${JSON.stringify(file)})`,

@@ -1,4 +1,5 @@
 // The service's rules for a signer's name, which it applies only after a code has been sent and typed.
+import { cleanAddress } from './typed.js';
 
 /** Throws the cause unless the service would take this name. @param {string} name @param {string} address */
 export function checkName(name, address) {
@@ -9,9 +10,4 @@ export function checkName(name, address) {
 }
 
 /** Whether a reader could take the name for another address than the proved one. @param {string} name @param {string} address */
-export const posesAsAddress = (name, address) => /[@\ufe6b\uff20]/.test(name) && normalized(name) !== normalized(address);
-
-/** In lower case, with an international domain in its ASCII form. @param {string} address */
-function normalized(address) {
-  return address.trim().toLowerCase().replace(/(?<=@)[\p{L}\p{M}\p{N}.-]+$/u, (domain) => (URL.canParse(`http://${domain}`) ? new URL(`http://${domain}`).hostname : domain));
-}
+export const posesAsAddress = (name, address) => /[@\ufe6b\uff20]/.test(name) && cleanAddress(name) !== cleanAddress(address);

@@ -11,12 +11,15 @@ use crate::app::App;
 use crate::db::{Db, Transaction};
 use crate::email::Email;
 use crate::error::{ApiError, Result};
+use crate::mail::Mail;
 use crate::secret::Secret;
 use crate::{clock, secret};
 
 const MAX_PER_ADDRESS: usize = 20;
 const CEREMONY_MILLIS: i64 = 5 * 60 * 1000;
 const CODE_VOUCHES_MILLIS: i64 = 30 * 60 * 1000;
+/// In base64url. The assertion goes into the seal.
+const MAX_ASSERTION_LEN: usize = 4096;
 const ES256: i64 = -7;
 
 pub async fn offer(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
@@ -81,7 +84,25 @@ pub async fn enrol(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let data = json!({"challenge_id": challenge_id});
     let fact = Fact::Enrolled { challenge_id: challenge_id.into(), credential_id: credential.id };
     call.record_in(transaction, fact, &signer_id, data).await?;
+    if app.config.mail_on_enrolment {
+        tell_owner(app, &email).await;
+    }
     Ok(reply)
+}
+
+/// Before the answer, so that this mail is never newer than a code that the same client asks for next.
+async fn tell_owner(app: &App, email: &Email) {
+    let text = format!(
+        "A passkey was added for this address at\n{}\non {}. From now on it signs documents\nin your name there, \
+         and no mail is sent when it does.\n\nIf that was not you, someone has read your mail or was told its code.\n\
+         Ask the service's operator to remove the passkeys of this address.\n",
+        app.origin,
+        clock::readable(&clock::text(clock::now())),
+    );
+    let mail = Mail { to: email, subject: "A passkey can now sign in your name", text, pdf: None };
+    if let Err(error) = app.mailer.send(mail).await {
+        tracing::error!(cause = error.cause, "the note about a new passkey was not sent");
+    }
 }
 
 pub async fn list(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
@@ -222,6 +243,3 @@ fn mailbox(secret: &Secret, email: &Email) -> String {
 fn party(app: &App) -> RelyingParty<'_> {
     RelyingParty { origin: &app.origin, id: &app.host }
 }
-
-/// In base64url. The assertion goes into the seal.
-const MAX_ASSERTION_LEN: usize = 4096;

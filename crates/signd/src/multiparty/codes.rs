@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
+use serde::Deserialize;
 use zeroize::Zeroizing;
 
-use super::package::Package;
+use super::package::{self, Package};
 use crate::app::App;
 use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::http::client::Client;
 use crate::rate_limit::RateLimit;
-use crate::{clock, secret};
+use crate::{clock, secret, turnstile};
 
 /// For one address in one package.
 const CODES_A_DAY: i64 = 10;
@@ -26,8 +27,8 @@ const PER_CLIENT: RateLimit = RateLimit {
     excess: "Too many codes were asked for from this network",
 };
 
-/// Over all packages, so that nobody fills a mailbox by making many.
-const PER_ADDRESS: RateLimit = RateLimit {
+/// Over all packages of one sender. They cannot fill a mailbox by making many, nor use up what another's may send.
+const MAILS: RateLimit = RateLimit {
     name: "package codes per address",
     count: 30,
     window: Duration::from_secs(3600),
@@ -35,7 +36,7 @@ const PER_ADDRESS: RateLimit = RateLimit {
     excess: "Too many codes were sent to this address",
 };
 
-/// Over all packages too, since a guesser can be a sender, and name the same victim in any number of them.
+/// Over all packages, since a guesser can be a sender, and name the same victim in any number of them.
 const WRONG_GUESSES: RateLimit = RateLimit {
     name: "wrong package codes per address",
     count: 50,
@@ -50,20 +51,32 @@ pub struct Codes<'a> {
     mailbox: String,
     /// What the limits over all packages count by.
     inbox: String,
+    /// What [`MAILS`] counts by.
+    route: String,
+}
+
+/// A sender's code does not confirm them as a signer.
+#[derive(Clone, Copy)]
+pub enum Role {
+    Sender,
+    Signer,
 }
 
 impl<'a> Codes<'a> {
-    /// `role` keeps a sender's code from confirming them as a signer.
-    pub fn of(app: &'a App, package: &'a Package, role: &str, email: &Email) -> Self {
+    pub fn of(app: &'a App, package: &'a Package, role: Role, email: &Email) -> Result<Self> {
+        let role = match role {
+            Role::Sender => "sender",
+            Role::Signer => "signer",
+        };
         let mailbox = app.secret.tag("package mailbox", &[&package.row_id, role, email.as_str()]);
-        Self { app, package: &package.row_id, mailbox, inbox: email.untagged() }
+        let (inbox, sender) = (email.untagged(), Email::parse(&package.details.sender.email)?.untagged());
+        Ok(Self { app, package: &package.row_id, mailbox, route: format!("{role} {sender} {inbox}"), inbox })
     }
 
     /// A new code, in place of any earlier one.
-    pub async fn issue(&self, client: &Client) -> Result<Zeroizing<String>> {
+    pub async fn issue(&self, client: &Client, turnstile_token: Option<&str>) -> Result<Zeroizing<String>> {
         PER_CLIENT.take(self.app, &client.network()).await?;
-        // Before the code exists: one that is stored and then taken back can be guessed at in between.
-        PER_ADDRESS.take(self.app, &self.inbox).await?;
+        turnstile::check(self.app, turnstile_token).await?;
         let (code, now, cooldown) = (secret::random_code(), clock::now(), clock::millis(self.app.config.otp_cooldown));
         let upsert = sqlx::query(
             "INSERT INTO package_codes (package, mailbox, code, guesses_left, sent_at, whole_at)
@@ -74,17 +87,29 @@ impl<'a> Codes<'a> {
         );
         let upsert = upsert.bind(self.package).bind(&self.mailbox).bind(self.tag(&code)).bind(GUESSES).bind(now);
         let stored = upsert.bind(COST).bind(now - cooldown).bind(now + DAY - COST).execute(self.app.db.writer()).await;
-        if stored.map_err(super::destroy::unless_gone)?.rows_affected() > 0 {
+        if stored.map_err(package::unless_gone)?.rows_affected() > 0 {
             return Ok(code);
         }
-        PER_ADDRESS.give_back(self.app, &self.inbox).await?;
         let row = sqlx::query_as("SELECT sent_at, whole_at FROM package_codes WHERE package = $1 AND mailbox = $2");
         let row = row.bind(self.package).bind(&self.mailbox).fetch_optional(self.app.db.reader()).await?;
-        let (sent_at, whole_at): (i64, i64) = row.ok_or_else(super::package::gone)?;
+        let (sent_at, whole_at): (i64, i64) = row.ok_or_else(package::gone)?;
         let seconds = ((sent_at + cooldown).max(whole_at - DAY + COST) - now).max(1).unsigned_abs().div_ceil(1000);
         let wait = if seconds > 120 { format!("{} min", seconds.div_ceil(60)) } else { format!("{seconds} s") };
         let message = format!("A code was already asked for. Use that one, or ask again in {wait}.");
         Err(ApiError { retry_after_seconds: Some(seconds), ..ApiError::too_many("code_too_soon", message) })
+    }
+
+    /// Only a mail that goes out is counted, so that nobody uses up an address's share without its owner getting one.
+    pub async fn count_mail(&self) -> Result<()> {
+        MAILS.take(self.app, &self.route).await
+    }
+
+    /// A signer's way in when a stranger replaces their codes or uses up their guesses. It is too long to guess, so no
+    /// limit need hold it back. Every mail has the same one until the signer's `session` changes.
+    pub fn spare(&self, session: &str) -> Zeroizing<String> {
+        let key = self.app.secret.derive(&format!("spare code {} {session}", self.mailbox));
+        let number = u128::from_be_bytes(std::array::from_fn(|at| key[at]));
+        Zeroizing::new(format!("{:020}", number % 10u128.pow(20)))
     }
 
     /// Ends a code whose mail did not go out. It costs nothing unless somebody has guessed at it.
@@ -100,14 +125,13 @@ impl<'a> Codes<'a> {
     }
 
     /// Counts the guess and uses up a right code in one statement, so parallel guesses gain nothing.
-    pub async fn redeem(&self, typed: &str) -> Result<()> {
+    pub async fn redeem(&self, code: &str) -> Result<()> {
         WRONG_GUESSES.take(self.app, &self.inbox).await?;
-        let code: Zeroizing<String> = Zeroizing::new(typed.split_whitespace().collect());
         let guess = sqlx::query_scalar(
             "UPDATE package_codes SET guesses_left = CASE WHEN code = $3 THEN -1 ELSE guesses_left - 1 END
              WHERE package = $1 AND mailbox = $2 AND guesses_left > 0 AND sent_at > $4 RETURNING guesses_left",
         );
-        let guess = guess.bind(self.package).bind(&self.mailbox).bind(self.tag(&code));
+        let guess = guess.bind(self.package).bind(&self.mailbox).bind(self.tag(code));
         let oldest = clock::now() - clock::millis(self.app.config.otp_lifetime);
         let left: Vec<i64> = guess.bind(oldest).fetch_all(self.app.db.writer()).await?;
         if matches!(left[..], [] | [-1]) {
@@ -116,7 +140,7 @@ impl<'a> Codes<'a> {
         match left[..] {
             [-1] => Ok(()),
             [1..=GUESSES] => Err(wrong_code()),
-            _ => Err(ApiError::unauthorized("code_spent", "This code has expired or is used up. Ask for a new one.")),
+            _ => Err(spent_code()),
         }
     }
 
@@ -125,6 +149,21 @@ impl<'a> Codes<'a> {
     }
 }
 
+/// A code in a request, without what typing or pasting has added to it.
+#[derive(Deserialize)]
+#[serde(from = "String")]
+pub struct TypedCode(pub Zeroizing<String>);
+
+impl From<String> for TypedCode {
+    fn from(typed: String) -> Self {
+        Self(Zeroizing::new(evidence::typed::code(&Zeroizing::new(typed))))
+    }
+}
+
 pub fn wrong_code() -> ApiError {
     ApiError::unauthorized("code_wrong", "That is not the code. Check the address, and use the newest mail.")
+}
+
+pub fn spent_code() -> ApiError {
+    ApiError::unauthorized("code_spent", "This code has expired or is used up. Ask for a new one.")
 }

@@ -8,8 +8,8 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use tokio::task::JoinSet;
 
-use super::package::{Package, State};
-use super::{complete, destroy, letters};
+use super::package::{self, Package, State};
+use super::{build, destroy, letters};
 use crate::app::App;
 use crate::clock;
 use crate::email::Email;
@@ -58,7 +58,7 @@ async fn leased(app: &Arc<App>, row_id: &str) -> Result<()> {
 /// Whether every copy has now been taken. A refusal for good is retried too: its cause may be put right in time, and
 /// until then that participant can still download the PDF.
 async fn send_all(app: &App, row_id: &str, tries: i64) -> Result<bool> {
-    complete::build(app, row_id).await?;
+    build::build(app, row_id).await?;
     let package = Package::load(app, row_id).await?.filter(|package| package.state == State::Built);
     let Some(package) = package else { return Ok(false) };
     let taken = sqlx::query_scalar("SELECT place FROM package_deliveries WHERE package = $1").bind(row_id);
@@ -81,7 +81,7 @@ async fn send_all(app: &App, row_id: &str, tries: i64) -> Result<bool> {
         }
         let insert =
             sqlx::query("INSERT INTO package_deliveries (package, place) VALUES ($1, $2) ON CONFLICT DO NOTHING");
-        insert.bind(row_id).bind(place).execute(app.db.writer()).await.map_err(destroy::unless_gone)?;
+        insert.bind(row_id).bind(place).execute(app.db.writer()).await.map_err(package::unless_gone)?;
     }
     Ok(is_done)
 }

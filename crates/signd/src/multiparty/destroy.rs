@@ -67,12 +67,6 @@ pub async fn sweep(app: Arc<App>) -> anyhow::Result<()> {
     outcome.map_err(failed)
 }
 
-/// A row cannot be added to a package that was removed meanwhile.
-pub fn unless_gone(error: sqlx::Error) -> ApiError {
-    let is_gone = error.as_database_error().is_some_and(|error| error.is_foreign_key_violation());
-    if is_gone { package::gone() } else { error.into() }
-}
-
 async fn expire(app: &Arc<App>, row_id: String) -> Result<()> {
     // One that cannot be read any more must still be destroyed.
     let package = Package::load_even_expired(app, &row_id).await.unwrap_or_default();
@@ -118,10 +112,10 @@ async fn concerned(app: &App, package: &Package) -> Result<Vec<String>> {
 }
 
 fn tell(app: &Arc<App>, Package { details, .. }: Package, concerned: Vec<String>, why: String) {
-    let app = app.clone();
-    tokio::spawn(async move {
+    let shared = app.clone();
+    app.errands.spawn(async move {
         for email in concerned {
-            letters::called_off(&app, &details, &email, &why).await;
+            letters::called_off(&shared, &details, &email, &why).await;
         }
     });
 }

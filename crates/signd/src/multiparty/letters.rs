@@ -6,10 +6,23 @@ use crate::clock;
 use crate::email::Email;
 use crate::mail::{Mail, MailError};
 
-pub async fn code(app: &App, to: &Email, code: &str, purpose: &str) -> Result<(), MailError> {
+pub async fn senders_code(app: &App, to: &Email, code: &str) -> Result<(), MailError> {
+    with_code(app, to, "send a document for signing", code, "").await
+}
+
+pub async fn signers_code(app: &App, to: &Email, code: &str, spare: &str) -> Result<(), MailError> {
+    let groups: Vec<_> = (0..spare.len()).step_by(4).map(|at| &spare[at..at + 4]).collect();
+    let more = format!(
+        "\nIf it is refused, paste this spare code in its place. That works until you have opened the document.\n\n    {}\n",
+        groups.join(" "),
+    );
+    with_code(app, to, "sign a document", code, &more).await
+}
+
+async fn with_code(app: &App, to: &Email, purpose: &str, code: &str, more: &str) -> Result<(), MailError> {
     let text = format!(
         "Your code to {purpose} at {} is\n\n    {code}\n\nIt works once, for {} min. If you did not ask for it, \
-         ignore this mail. Never pass the code on.\n",
+         ignore this mail. Never pass the code on.\n{more}",
         app.host,
         app.config.otp_lifetime.as_secs().div_ceil(60),
     );
@@ -23,7 +36,7 @@ pub async fn links(app: &App, package: &Package, link: &str, secret: &str) {
          It works until {}.\n\nKeep this second link to yourself. It shows who has signed, and can revoke the \
          package.\n\n{}/send#{secret}\n",
         package.details.file_name,
-        readable(&clock::text(package.expires_at)),
+        clock::readable(&clock::text(package.expires_at)),
         app.origin,
     );
     note(app, &package.details.sender.email, "Your document is ready for signing", text).await;
@@ -50,11 +63,6 @@ pub async fn called_off(app: &App, details: &Details, to: &str, why: &str) {
         details.file_name,
     );
     note(app, to, &format!("Not signed: {}", details.file_name), text).await;
-}
-
-/// A record's time for people.
-pub fn readable(time: &str) -> String {
-    format!("{} UTC", time.get(..19).unwrap_or(time).replace('T', " "))
 }
 
 /// Sent once. Nothing is kept for a retry.

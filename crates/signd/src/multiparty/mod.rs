@@ -4,16 +4,18 @@
 //! conditional UPDATE, so of two requests or two copies of the service that race, one takes it.
 
 mod blobs;
+mod build;
 mod cipher;
 mod codes;
-mod complete;
 mod deliver;
 mod destroy;
+mod download;
 mod keys;
 mod letters;
 mod package;
 mod photo;
 mod sender;
+mod sign;
 mod signature_page;
 mod signer;
 mod upload;
@@ -24,8 +26,8 @@ use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post, put};
 use tokio::sync::Semaphore;
 
-pub use self::deliver::sweep as retry;
-pub use self::destroy::sweep;
+pub use self::deliver::sweep as retry_deliveries;
+pub use self::destroy::sweep as destroy_ended;
 use crate::Config;
 use crate::error::{ApiError, Result};
 use crate::http::Router;
@@ -75,7 +77,7 @@ impl Packages {
 pub fn routes() -> Router {
     Router::new()
         .route("/.well-known/signing-keys", get(keys::list))
-        .route("/api/packages", get(sender::limits).post(sender::create).layer(DefaultBodyLimit::max(64 << 10)))
+        .route("/api/packages", get(sender::settings).post(sender::create).layer(DefaultBodyLimit::max(64 << 10)))
         .route("/api/packages/mine", get(sender::show).delete(sender::revoke))
         .route("/api/packages/mine/document", put(upload::upload))
         .route("/api/packages/mine/code", post(sender::send_code))
@@ -86,6 +88,6 @@ pub fn routes() -> Router {
         .route("/api/packages/{id}/session", get(signer::show).post(signer::confirm))
         .route("/api/packages/{id}/document", get(signer::document))
         .route("/api/packages/{id}/review", post(signer::review))
-        .route("/api/packages/{id}/signature", post(complete::sign).layer(DefaultBodyLimit::max(photo::MAX_LEN * 2)))
+        .route("/api/packages/{id}/signature", post(sign::sign).layer(DefaultBodyLimit::max(photo::MAX_LEN * 2)))
         .route("/api/packages/{id}/result", get(signer::result))
 }

@@ -213,3 +213,9 @@ pub fn gone() -> ApiError {
         "There is no such package. It was completed, revoked or cancelled, it expired, or the link is cut short.";
     ApiError::new(StatusCode::NOT_FOUND, "package_not_found", message)
 }
+
+/// A row cannot be added to a package that was removed meanwhile.
+pub fn unless_gone(error: sqlx::Error) -> ApiError {
+    let is_gone = error.as_database_error().is_some_and(|error| error.is_foreign_key_violation());
+    if is_gone { gone() } else { error.into() }
+}

@@ -13,14 +13,15 @@ use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 
 use super::cipher::{self, PackageKey};
-use super::codes::Codes;
+use super::codes::{Codes, Role, TypedCode};
+use super::download::download;
 use super::package::{self, DETAILS, Details, Package, Person, State, WINDOW};
-use super::{destroy, letters, signer, upload};
+use super::{destroy, letters, upload};
 use crate::app::App;
 use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::http::client::Client;
-use crate::http::extract::Json;
+use crate::http::extract::{Body, Json, parse};
 use crate::rate_limit::RateLimit;
 use crate::{clock, secret};
 
@@ -40,8 +41,12 @@ const CREATIONS: RateLimit = RateLimit {
     excess: "Too many packages were made from this network",
 };
 
-pub async fn limits(app: Shared) -> axum::Json<Value> {
-    axum::Json(json!({"max_document_bytes": upload::max_len(&app), "max_signers": MAX_SIGNERS}))
+pub async fn settings(app: Shared) -> axum::Json<Value> {
+    axum::Json(json!({
+        "max_document_bytes": upload::max_len(&app),
+        "max_signers": MAX_SIGNERS,
+        "turnstile_site_key": app.config.turnstile_site_key,
+    }))
 }
 
 #[derive(Deserialize)]
@@ -73,26 +78,36 @@ pub async fn create(app: Shared, client: Client, Json(draft): Json<Draft>) -> Re
     Ok((StatusCode::CREATED, axum::Json(json!({"secret": secret}))))
 }
 
-pub async fn send_code(app: Shared, client: Client, headers: HeaderMap) -> Result<StatusCode> {
+#[derive(Default, Deserialize)]
+struct CodeRequest {
+    turnstile_token: Option<String>,
+}
+
+pub async fn send_code(app: Shared, client: Client, headers: HeaderMap, Body(body): Body) -> Result<StatusCode> {
     let package = Package::owned(&app, &headers).await?;
+    let request: CodeRequest = if body.is_empty() { CodeRequest::default() } else { parse(&body)? };
     let email = unconfirmed(&package)?;
-    let codes = Codes::of(&app, &package, "sender", &email);
-    let code = codes.issue(&client).await?;
-    if let Err(error) = letters::code(&app, &email, &code, "send a document for signing").await {
+    let codes = Codes::of(&app, &package, Role::Sender, &email)?;
+    let code = codes.issue(&client, request.turnstile_token.as_deref()).await?;
+    let mailed = async {
+        codes.count_mail().await?;
+        Ok(letters::senders_code(&app, &email, &code).await?)
+    };
+    if let Err(error) = mailed.await {
         codes.withdraw(&code).await?;
-        return Err(error.into());
+        return Err(error);
     }
     Ok(StatusCode::NO_CONTENT)
 }
 
 #[derive(Deserialize)]
 pub struct Confirmation {
-    code: String,
+    code: TypedCode,
 }
 
 pub async fn confirm(app: Shared, headers: HeaderMap, Json(body): Json<Confirmation>) -> Result<axum::Json<Value>> {
     let mut package = Package::owned(&app, &headers).await?;
-    Codes::of(&app, &package, "sender", &unconfirmed(&package)?).redeem(&body.code).await?;
+    Codes::of(&app, &package, Role::Sender, &unconfirmed(&package)?)?.redeem(&body.code.0).await?;
     package.details.created_at = clock::now();
     (package.state, package.expires_at) = (State::Active, package.details.created_at + clock::millis(WINDOW));
     let update = sqlx::query(
@@ -103,7 +118,8 @@ pub async fn confirm(app: Shared, headers: HeaderMap, Json(body): Json<Confirmat
         return Err(package::gone());
     }
     let (view, secret) = (view(&app, &package).await?, package::bearer(&headers)?.to_owned());
-    tokio::spawn(async move { letters::links(&app, &package, &link(&app, &package), &secret).await });
+    let shared = app.0.clone();
+    app.errands.spawn(async move { letters::links(&shared, &package, &link(&shared, &package), &secret).await });
     Ok(view)
 }
 
@@ -113,7 +129,7 @@ pub async fn show(app: Shared, headers: HeaderMap) -> Result<axum::Json<Value>> 
 
 pub async fn result(app: Shared, client: Client, headers: HeaderMap) -> Result<Response> {
     let package = Package::owned(&app, &headers).await?;
-    signer::download(&app, &client, package.finished_pdf(&app)).await
+    download(&app, &client, package.finished_pdf(&app)).await
 }
 
 pub async fn revoke(app: Shared, headers: HeaderMap) -> Result<StatusCode> {

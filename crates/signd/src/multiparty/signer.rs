@@ -1,15 +1,15 @@
 //! What a signer does before signing, and after: confirm their address, read, and perhaps cancel.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::extract;
-use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::codes::{self, Codes};
+use super::codes::{self, Codes, Role, TypedCode};
+use super::download::download;
 use super::package::{self, Package};
 use super::{destroy, letters};
 use crate::app::App;
@@ -17,18 +17,9 @@ use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::http::client::Client;
 use crate::http::extract::{Json, Path};
-use crate::rate_limit::RateLimit;
 use crate::{clock, secret};
 
 type Shared = extract::State<Arc<App>>;
-
-const DOWNLOADS: RateLimit = RateLimit {
-    name: "downloads per client",
-    count: 300,
-    window: Duration::from_secs(3600),
-    code: "rate_limited",
-    excess: "Too many documents were downloaded from this network",
-};
 
 /// A signer who has confirmed their address.
 pub struct Session {
@@ -63,39 +54,73 @@ pub async fn greet(app: Shared, Path(id): Path<String>) -> Result<axum::Json<Val
 }
 
 #[derive(Deserialize)]
-pub struct Claim {
+pub struct CodeRequest {
     email: String,
-    #[serde(default)]
-    code: String,
+    turnstile_token: Option<String>,
 }
 
 /// The answer is the same, and comes as fast, whether or not the address is on the list. So the mail goes out after
 /// it, and a failure reaches only the log.
-pub async fn send_code(app: Shared, client: Client, Path(id): Path<String>, claim: Json<Claim>) -> Result<StatusCode> {
-    let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&claim.0.email)?);
-    let code = Codes::of(&app, &package, "signer", &email).issue(&client).await?;
-    tokio::spawn(async move {
-        if package.details.place_of(email.as_str()).is_some()
-            && let Err(error) = letters::code(&app, &email, &code, "sign a document").await
-        {
-            tracing::error!(cause = error.cause, "a signer's code was not sent");
+pub async fn send_code(
+    app: Shared,
+    client: Client,
+    Path(id): Path<String>,
+    Json(request): Json<CodeRequest>,
+) -> Result<StatusCode> {
+    let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&request.email)?);
+    let codes = Codes::of(&app, &package, Role::Signer, &email)?;
+    let code = codes.issue(&client, request.turnstile_token.as_deref()).await?;
+    let shared = app.0.clone();
+    app.errands.spawn(async move {
+        if let Err(error) = mail_if_listed(&shared, &package, &email, &code).await {
+            tracing::error!(error = error.code, "a signer's code was not sent");
         }
     });
     Ok(StatusCode::ACCEPTED)
 }
 
-pub async fn confirm(app: Shared, Path(id): Path<String>, Json(claim): Json<Claim>) -> Result<axum::Json<Value>> {
-    let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&claim.email)?);
-    Codes::of(&app, &package, "signer", &email).redeem(&claim.code).await?;
-    let place = package.details.place_of(email.as_str()).ok_or_else(codes::wrong_code)?;
-    let token = secret::random_id("ses");
-    // Whoever signs must have reached the end in their own session.
-    let update =
-        sqlx::query("UPDATE package_signers SET session = $3, reviewed_at = NULL WHERE package = $1 AND place = $2");
-    update.bind(&package.row_id).bind(place as i64).bind(session_tag(&app, &token)).execute(app.db.writer()).await?;
+async fn mail_if_listed(app: &App, package: &Package, email: &Email, code: &str) -> Result<()> {
+    let Some(place) = package.details.place_of(email.as_str()) else { return Ok(()) };
+    let codes = Codes::of(app, package, Role::Signer, email)?;
+    codes.count_mail().await?;
+    let spare = codes.spare(&latest_session(app, package, Some(place)).await?);
+    Ok(letters::signers_code(app, email, code, &spare).await?)
+}
+
+#[derive(Deserialize)]
+pub struct Confirmation {
+    email: String,
+    code: TypedCode,
+}
+
+pub async fn confirm(app: Shared, Path(id): Path<String>, Json(body): Json<Confirmation>) -> Result<axum::Json<Value>> {
+    let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&body.email)?);
+    let (codes, place) = (Codes::of(&app, &package, Role::Signer, &email)?, package.details.place_of(email.as_str()));
+    let earlier = latest_session(&app, &package, place).await?;
+    if !secret::same(&body.code.0, &codes.spare(&earlier)) {
+        codes.redeem(&body.code.0).await?;
+    }
+    let (place, token) = (place.ok_or_else(codes::wrong_code)?, secret::random_id("ses"));
+    // Whoever signs must have reached the end in their own session. A spare code opens only one.
+    let update = sqlx::query(
+        "UPDATE package_signers SET session = $3, reviewed_at = NULL
+         WHERE package = $1 AND place = $2 AND COALESCE(session, '') = $4",
+    );
+    let update = update.bind(&package.row_id).bind(place as i64).bind(session_tag(&app, &token)).bind(earlier);
+    if update.execute(app.db.writer()).await?.rows_affected() == 0 {
+        return Err(codes::spent_code());
+    }
     let mut view = Session { package, place, reviewed_at: None }.view(&app).await?;
     view["token"] = token.into();
     Ok(axum::Json(view))
+}
+
+/// Its tag, or empty. An address that is not on the list takes a query too, and so as long.
+async fn latest_session(app: &App, package: &Package, place: Option<usize>) -> Result<String> {
+    let find =
+        sqlx::query_scalar("SELECT COALESCE(session, '') FROM package_signers WHERE package = $1 AND place = $2");
+    let find = find.bind(&package.row_id).bind(place.map_or(-1, |place| place as i64));
+    Ok(find.fetch_optional(app.db.reader()).await?.unwrap_or_default())
 }
 
 pub async fn show(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> Result<axum::Json<Value>> {
@@ -132,12 +157,6 @@ pub async fn cancel(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> 
     let why = format!("{} cancelled it", package.details.signers[place].name);
     destroy::call_off(&app, package, why).await?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-pub async fn download(app: &App, client: &Client, pdf: impl Future<Output = Result<Vec<u8>>>) -> Result<Response> {
-    DOWNLOADS.take(app, &client.network()).await?;
-    let headers = [(header::CONTENT_TYPE, "application/pdf"), (header::CONTENT_DISPOSITION, "attachment")];
-    Ok((headers, pdf.await?).into_response())
 }
 
 fn session_tag(app: &App, token: &str) -> String {

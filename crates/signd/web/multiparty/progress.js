@@ -1,4 +1,4 @@
-// Who has signed, for the sender and for those who have. Both pages have the elements that this names.
+// Who has signed, for the sender and for those who have. The elements are in parts/progress.html.
 import { byId, element, offerPdf, showView } from '../ui/dom.js';
 import { fill, localTime, on } from './actions.js';
 import { isRefusal, request, requestBytes, requestJson } from './api.js';
@@ -10,9 +10,9 @@ const POLL_MS = 4000;
 /**
  * Shows the package and keeps it up to date until it is gone.
  * @param {Package} first
- * @param {{token: string, base: string, status: string}} access `base` takes DELETE, and `status` GET.
+ * @param {{token: string, base: string, status: string, verb: string}} access `status` takes GET, and `base` DELETE, which `verb` names.
  */
-export function watch(first, { token, base, status }) {
+export function watch(first, { token, base, status, verb }) {
   let [latest, isOver] = [first, false];
   const end = (/** @type {string} */ view) => {
     if (!isOver) showView(view);
@@ -39,6 +39,8 @@ export function watch(first, { token, base, status }) {
     byId('call-off-question').hidden = !isOn;
     byId(isOn ? 'call-off-no' : 'call-off').focus();
   };
+  byId('call-off').textContent = `${verb} for everyone…`;
+  byId('call-off-yes').textContent = `${verb} for everyone`;
   on('call-off', () => confirming(true));
   on('call-off-no', () => confirming(false));
   on('call-off-yes', () => request('DELETE', base, { token }).then(() => end('called-off')));

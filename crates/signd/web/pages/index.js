@@ -5,10 +5,11 @@ import { Ceremony } from '../sign/ceremony.js';
 import { call, Envelope, ServiceError } from '../sign/envelope.js';
 import { hasPasskeys } from '../sign/passkey.js';
 import { planSignature } from '../sign/plan.js';
-import { solveChallenge } from '../sign/turnstile.js';
 import { checkName } from '../signer-name.js';
+import { cleanAddress, cleanCode } from '../typed.js';
 import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
 import { acceptFiles, readDocument } from '../ui/file-drop.js';
+import { solveChallenge } from '../ui/turnstile.js';
 import { showPdf } from '../ui/viewer.js';
 
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
@@ -66,7 +67,7 @@ async function show(bytes, name) {
 }
 
 async function begin() {
-  const signer = { name: input('name').value.trim(), email: input('email').value.trim() };
+  const signer = { name: input('name').value.trim(), email: cleanAddress(input('email').value) };
   checkName(signer.name, signer.email);
   await viewer?.checkShown();
   open.envelope ??= await Envelope.open(open.document.sha256, invitation?.envelope);
@@ -131,7 +132,7 @@ function restart() {
 }
 
 function typedCode() {
-  const code = input('code').value.normalize('NFKC').replace(/[\s\p{Cf}-]/gu, '');
+  const code = cleanCode(input('code').value);
   if (!/^\d{6}$/.test(code)) throw new Error('the code has six digits. Copy it from the mail');
   return code;
 }

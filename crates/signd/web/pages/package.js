@@ -3,8 +3,10 @@ import { sha256Hex } from '../bytes.js';
 import { fill, localTime, on, perform, valueOf } from '../multiparty/actions.js';
 import { isRefusal, request, requestBytes, requestJson } from '../multiparty/api.js';
 import { offerCamera } from '../multiparty/camera.js';
+import { requestCode } from '../multiparty/code.js';
 import { watch } from '../multiparty/progress.js';
 import { signStatement } from '../multiparty/statement.js';
+import { cleanAddress } from '../typed.js';
 import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
 import { showPdf } from '../ui/viewer.js';
 
@@ -13,6 +15,7 @@ import { showPdf } from '../ui/viewer.js';
 // A chat program may add punctuation to a link.
 const packageId = /pkg_[0-9a-f]{32}/.exec(location.hash)?.[0] ?? 'none';
 const base = `/${packageId}`;
+const access = (/** @type {string} */ token) => ({ token, base, status: `${base}/session`, verb: 'Cancel' });
 
 addEventListener('hashchange', () => location.reload());
 on('ask-code', askForCode);
@@ -42,10 +45,10 @@ async function open() {
 }
 
 async function askForCode() {
-  fill('address', valueOf('email'));
+  fill('address', cleanAddress(valueOf('email')));
   fill('resent', '');
   try {
-    await request('POST', `${base}/code`, { json: { email: valueOf('email') } });
+    await requestCode(`${base}/code`, { email: valueOf('email') });
   } catch (error) {
     // The earlier code may still work, so the person must get to where it is typed.
     if (!isRefusal(error, 'code_too_soon') || !byId('confirm').hidden) throw error;
@@ -57,7 +60,7 @@ async function askForCode() {
 
 /** @param {string} token @param {Session} session */
 function enter(token, session) {
-  if (session.you.signed_at) return watch(session, { token, base, status: `${base}/session` });
+  if (session.you.signed_at) return watch(session, access(token));
   fill('file', session.file_name);
   fill('sender', session.sender.name);
   fill('sender-address', session.sender.email);
@@ -110,6 +113,6 @@ async function review(token, session) {
     // The package may be delivered and destroyed before another request gets there.
     const completing = { ...session, status: 'completing', signers: [] };
     const now = reply.signatures_missing === 0 ? completing : await requestJson('GET', `${base}/session`, { token }).catch(() => session);
-    watch(now, { token, base, status: `${base}/session` });
+    watch(now, access(token));
   });
 }

@@ -1,7 +1,9 @@
 // The sender's page. Once the package exists, the fragment is the sender's secret.
 import { fill, on, perform, valueOf } from '../multiparty/actions.js';
 import { isRefusal, request, requestJson } from '../multiparty/api.js';
+import { requestCode } from '../multiparty/code.js';
 import { watch } from '../multiparty/progress.js';
+import { cleanAddress } from '../typed.js';
 import { byId, element, showView } from '../ui/dom.js';
 import { acceptFiles } from '../ui/file-drop.js';
 import { showPdf } from '../ui/viewer.js';
@@ -16,7 +18,7 @@ acceptFiles(byId('file', HTMLInputElement), (file) => perform(byId('choose'), ()
 on('other-file', () => showView('choose'));
 on('add-signer', () => addSigner().querySelector('input')?.focus());
 on('people-form', upload);
-on('ask-again', () => request('POST', '/mine/code', { token }).then(() => fill('resent', 'A new code was sent. Earlier ones no longer work.')));
+on('ask-again', () => requestCode('/mine/code', { token }).then(() => fill('resent', 'A new code was sent. Earlier ones no longer work.')));
 on('go-back', () => discard().then(() => showView('compose')));
 on('enter-code', async () => share(await requestJson('POST', '/mine/confirm', { token, json: { code: valueOf('code') } })));
 on('copy-link', async () => {
@@ -78,18 +80,18 @@ function renumber() {
 
 async function upload() {
   if (!chosen) return showView('choose');
-  const sender = { name: valueOf('name'), email: valueOf('email') };
+  const sender = { name: valueOf('name'), email: cleanAddress(valueOf('email')) };
   const rows = [...byId('signers').children].map((row) => [...row.querySelectorAll('input')].map((input) => input.value.trim()));
   // Only rows at the end may be blank, so that the service's "Signer 2" is the one with that label.
-  const signers = rows.slice(0, rows.findLastIndex((row) => row.some(Boolean)) + 1).map(([name, email]) => ({ name, email }));
-  const isListed = signers.some(({ email }) => email.toLowerCase() === sender.email.trim().toLowerCase());
+  const signers = rows.slice(0, rows.findLastIndex((row) => row.some(Boolean)) + 1).map(([name, email]) => ({ name, email: cleanAddress(email) }));
+  const isListed = signers.some(({ email }) => email === sender.email);
   if (byId('also-sign', HTMLInputElement).checked && !isListed) signers.push(sender);
 
   ({ secret: token } = await requestJson('POST', '', { json: { file_name: chosen.name, sender, signers } }));
   try {
     /** @type {{notices: {message: string}[]}} */
     const { notices } = await requestJson('PUT', '/mine/document', { token, pdf: chosen.bytes });
-    await request('POST', '/mine/code', { token });
+    await requestCode('/mine/code', { token });
     byId('notices').replaceChildren(...notices.map(({ message }) => element('p', { class: 'notice warning' }, message)));
   } catch (error) {
     await discard();
@@ -108,5 +110,5 @@ function share(shared) {
   chosen?.close();
   history.replaceState(null, '', `#${token}`);
   byId('link', HTMLInputElement).value = shared.link;
-  watch(shared, { token, base: '/mine', status: '/mine' });
+  watch(shared, { token, base: '/mine', status: '/mine', verb: 'Revoke' });
 }

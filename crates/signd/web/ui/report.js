@@ -11,6 +11,7 @@ const MARKS = { ok: ['✓', 'Passed'], warning: ['!', 'Caution'], error: ['✕',
 const VERDICTS = {
   verified: ['ok', 'Intact and trusted', 'The content is as it was signed, and you trust each signer’s certificate.'],
   caution: ['warning', 'Intact and trusted, with a caution', 'Every signature holds, but read the caution below before you rely on it.'],
+  'earlier-untrusted': ['warning', 'Verified, but an earlier signature is not trusted', 'The people named below signed this document. It was sent to them with a signature in it, and nothing that you trust vouches for that one.'],
   untrusted: ['warning', 'Intact, but not trusted', 'The content is as it was signed, but nothing that you trust vouches for a signer. Anyone can make a certificate in any name.'],
   unsigned: ['info', 'Not signed', 'This PDF holds no digital signature by a signer. A picture of a signature proves nothing.'],
   failed: ['error', 'Unable to verify', 'Do not rely on this document. The reason is below.'],

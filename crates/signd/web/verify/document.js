@@ -7,7 +7,7 @@ import { verifyField } from './signature.js';
 
 /** @typedef {import('./signature.js').SignatureReport} SignatureReport */
 /** @typedef {import('./records.js').RecordReport} RecordReport */
-/** @typedef {'verified' | 'caution' | 'untrusted' | 'unsigned' | 'failed'} Verdict */
+/** @typedef {'verified' | 'caution' | 'earlier-untrusted' | 'untrusted' | 'unsigned' | 'failed'} Verdict */
 /** @typedef {{verdict: Verdict, signatures: SignatureReport[], records: RecordReport[], cause?: string}} Report `cause` says why the file could not be checked. */
 
 const MAX_SIGNATURES = 100;
@@ -68,6 +68,6 @@ function verdictOf(signatures, records) {
   if (!signatures.every(({ intact }) => intact) || !records.every(({ verified }) => verified)) return 'failed';
   const signers = signatures.filter(({ isTimestamp }) => !isTimestamp);
   if (signers.length === 0) return 'unsigned';
-  if (!signers.every(({ trusted }) => trusted)) return 'untrusted';
+  if (!signers.every(({ trusted }) => trusted)) return records.length > 0 ? 'earlier-untrusted' : 'untrusted';
   return signers.some(({ checks }) => checks.some(({ state }) => state === 'warning')) ? 'caution' : 'verified';
 }

@@ -1,5 +1,5 @@
 // Asks for a Turnstile token in a frame that has another origin than this page, or none, and so cannot reach the document.
-import { element } from '../ui/dom.js';
+import { element } from './dom.js';
 
 const PATIENCE_MS = 120_000;
 
