@@ -83,7 +83,10 @@ fn decode(paths: &[PathBuf], out: &Path) -> Result<()> {
     let mut room = MAX_PAYLOAD;
     for path in paths {
         let decoded = Image::from_png(&read(path, MAX_IMAGE_FILE)?).and_then(|image| chromacode::decode(&image, room));
-        let decoded = decoded.map_err(|error| explain(path, &error))?;
+        let decoded = decoded.map_err(|error| match error {
+            chromacode::Error::PayloadTooLarge(_) => explain(path, &chromacode::Error::PayloadTooLarge(MAX_PAYLOAD)),
+            _ => explain(path, &error),
+        })?;
         if decoded.corrected > 0 {
             writeln!(io::stderr(), "note: {}: corrected {}", path.display(), count(decoded.corrected, "damaged byte"))?;
         }

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
+import zlib from 'node:zlib';
 import { BIN } from '../support/home.js';
 import { run, runOk, temporaryDirectory } from '../support/process.js';
 import { needsShared, sharedPath } from '../support/shared.js';
@@ -78,4 +79,36 @@ test('what is not a stamp is refused with its cause, and no file is written or l
   }
   assert.equal((await stamp('encode', 'note', '--out', './note')).code, 1);
   assert.equal(read('note').toString(), 'hello');
+});
+
+test('what is past a limit is refused before memory is taken for it', async () => {
+  const sparse = (name, length) => {
+    write(name, '');
+    fs.truncateSync(path.join(cwd, name), length);
+    return name;
+  };
+  write('small', 'hello');
+  await stampOk('encode', 'small', '--out', 'small.png');
+  const wide = read('small.png');
+  wide.writeUInt32BE(4098, 16);
+  wide.writeUInt32BE(4097, 20);
+  wide.writeUInt32BE(zlib.crc32(wide.subarray(12, 29)), 29);
+  write('wide.png', wide);
+  await stampOk('encode', sparse('zeros', 9 * 2 ** 20), '--compress', '--out', 'zeros.png');
+
+  for (const [args, cause] of [
+    [['encode', sparse('payload', 2 ** 24 + 1)], /limit of 16777216 bytes/],
+    [['encode', 'small', '--size', '200x200', '--cell-size', '32'], /limit of 4097 by 4097/],
+    [['encode', 'small', '--size', '4096x16'], /16 to 4095/],
+    [['encode', 'small', '--cell-size', '33'], /1\.\.=32/],
+    [['encode', 'small', '--parts', '256'], /1\.\.=255/],
+    [['decode', sparse('huge.png', 2 ** 32)], /limit of 142606336 bytes/],
+    [['decode', 'wide.png'], /limit of 4097 by 4097/],
+    [['decode', 'zeros.png', 'zeros.png'], /larger than the limit of 16777216 bytes/],
+    [['decode', ...Array(257).fill('small.png')], /unexpected/],
+  ]) {
+    const { code, stderr } = await run('prlimit', [`--data=${2 ** 26}`, BIN, 'stamp', ...args, '--out', 'refused'], { cwd });
+    assert.match(stderr, cause);
+    assert.ok([1, 2].includes(code), stderr);
+  }
 });

@@ -1,5 +1,5 @@
 // A document's pages, form fields and signatures.
-import { damaged, numberOf, Ref, textOf } from './objects.js';
+import { damaged, numberOf, PdfError, Ref, textOf } from './objects.js';
 
 /** @typedef {import('./document.js').Pdf} Pdf */
 /** @typedef {import('./objects.js').Dict} Dict */
@@ -124,7 +124,8 @@ function walker(pdf, tree) {
   return (/** @type {Value | undefined} */ ref, /** @type {number} */ depth) => {
     const dict = pdf.dict(ref);
     if (!dict) return undefined;
-    if (!(ref instanceof Ref) || seen.has(ref.number) || depth > MAX_TREE_DEPTH) throw damaged(`its ${tree} is not a tree`);
+    if (depth > MAX_TREE_DEPTH) throw new PdfError(`this PDF's ${tree} is nested more than ${MAX_TREE_DEPTH} deep`);
+    if (!(ref instanceof Ref) || seen.has(ref.number)) throw damaged(`its ${tree} is not a tree`);
     seen.add(ref.number);
     return { ref, dict };
   };

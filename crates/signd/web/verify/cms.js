@@ -127,7 +127,7 @@ export function octetsOf(value) {
 /** @param {Uint8Array} bytes */
 function read(bytes) {
   const { offset, result } = asn1.fromBER(bytes, { maxNodes: MAX_VALUES });
-  demand(offset > 0, 'the signature is malformed');
+  demand(offset > 0, /node count/.test(result.error) ? `it holds more than ${MAX_VALUES.toLocaleString('en')} values` : 'the signature is malformed');
   demand(!bytes.subarray(offset).some(Boolean), 'unsigned data is hidden after the signature');
   const { contentType, content } = new ContentInfo({ schema: result });
   demand(contentType === ContentInfo.SIGNED_DATA, 'the signature is malformed');

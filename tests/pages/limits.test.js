@@ -1,0 +1,80 @@
+// Each limit of the pages in docs/limits.md is passed, in Node. pdf.test.js has those of nested values and inflation.
+import assert from 'node:assert/strict';
+import { before, test } from 'node:test';
+import { readStamp } from '../../crates/signd/web/multiparty/stamp.js';
+import { planSignature } from '../../crates/signd/web/sign/plan.js';
+import { readDocument } from '../../crates/signd/web/ui/file-drop.js';
+import { Cms } from '../../crates/signd/web/verify/cms.js';
+import { findTrust } from '../../crates/signd/web/verify/chain.js';
+import { appendTo, catalog, makePdf, stream } from '../documents/pdf-maker.js';
+import { BIN } from '../support/home.js';
+import { runOk } from '../support/process.js';
+import { certificateIn, Workshop } from './workshop.js';
+
+let shop;
+before(async () => (shop = await Workshop.create()));
+
+const from10 = (count) => Array.from({ length: count }, (_, index) => 10 + index);
+const objects = (count, body) => Object.fromEntries(from10(count).map((number) => [number, body(number)]));
+const withFields = (roots, fields) => makePdf({ 1: catalog(`/AcroForm<</Fields[${roots.map((number) => `${number} 0 R`).join(' ')}]>>`), ...fields });
+const der = (tag, ...parts) => {
+  const [content, head] = [Buffer.concat(parts), Buffer.of(tag, 0x84, 0, 0, 0, 0)];
+  head.writeUInt32BE(content.length, 2);
+  return Buffer.concat([head, content]);
+};
+
+function withRevisions(count) {
+  let text = makePdf().toString('latin1');
+  let previous = text.lastIndexOf('\nxref') + 1;
+  for (let made = 1; made < count; made++) {
+    [text, previous] = [`${text}xref\n0 0\ntrailer\n<</Size 6/Root 1 0 R/Prev ${previous}>>\nstartxref\n${text.length}\n%%EOF\n`, text.length];
+  }
+  return Buffer.from(text, 'latin1');
+}
+
+for (const [what, make, cause] of [
+  ['revisions', () => withRevisions(2001), /more than 2000 revisions/],
+  ['objects', () => Buffer.from(`%PDF-1.5\n1 0 obj\n${stream('', '/Type/XRef/W[0 0 0]/Size 4000001')}\nstartxref\n9\n%%EOF`), /more than 4,000,000 objects/],
+  ['levels of pages', () => makePdf({ 2: '<</Kids[10 0 R]>>', ...objects(101, (number) => `<</Kids[${number + 1} 0 R]>>`) }), /page tree is nested more than 100/],
+  ['levels of fields', () => withFields([10], objects(102, (number) => `<</T(a)/Kids[${number + 1} 0 R]>>`)), /form is nested more than 100/],
+  ['bytes after its end', () => Buffer.concat([appendTo(makePdf(), {}), Buffer.alloc(4096)]), /its end is missing/],
+]) {
+  test(`a PDF with too many ${what} is refused`, () => {
+    assert.throws(() => planSignature(new Uint8Array(make())), cause);
+  });
+}
+
+test('a file past 256 MiB is not read', () => assert.rejects(readDocument({ size: 2 ** 28 + 1 }), /larger than 256 MiB/));
+
+test('a PDF with 101 signatures is not verified', () => {
+  return shop.assertVerdict(withFields(from10(101), objects(101, (number) => `<</FT/Sig/T(${number})/V<<>>>>`)), 'failed', /more than 100 signatures/);
+});
+
+test('a signature with too many values or certificates is refused', () => {
+  const hex = (text) => Buffer.from(text, 'hex');
+  const certificates = der(0xa0, ...Array(33).fill(shop.key.x509.raw));
+  const signer = der(0x30, hex('020101800100300b0609608648016503040201300a06082a8648ce3d040302040100'));
+  const signed = der(0x30, hex('06092a864886f70d010702'), der(0xa0, der(0x30, hex('0201013100300b06092a864886f70d010701'), certificates, der(0x31, signer))));
+  assert.throws(() => new Cms(new Uint8Array(signed)), /more than 32 certificates/);
+  assert.throws(() => new Cms(new Uint8Array(der(0x30, Buffer.alloc(1_000_002, hex('0500'))))), /more than 500,000 values/);
+});
+
+test('a chain of nine certificates is not trusted', async () => {
+  const chain = [shop.ca.root, shop.ca.intermediate];
+  while (chain.length < 9) {
+    const extensions = ['basicConstraints=critical,CA:TRUE', 'keyUsage=keyCertSign,digitalSignature'];
+    chain.push(await shop.ca.issue({ subject: `/CN=Level ${chain.length}`, extensions, issuer: chain.at(-1) }));
+  }
+  const known = chain.map(({ cert }) => certificateIn(cert));
+  const reason = async (leaf) => (await findTrust(leaf, { known, anchors: [known[0]], time: new Date() })).reason;
+  assert.deepEqual([await reason(known[7]), await reason(known[8])], [undefined, 'its chain of certificates is too long']);
+});
+
+test('a stamp that inflates past 1 MiB is refused', async () => {
+  const image = `${shop.file()}.png`;
+  await runOk(BIN, ['stamp', 'encode', shop.file(Buffer.alloc(2 ** 20 + 1)), '--mode', 'rgb24', '--compress', '--size', '40x40', '--out', image]);
+  const { bytes: data } = await runOk('convert', [image, '-alpha', 'off', '-depth', '8', 'rgb:-']);
+  assert.throws(() => readStamp({ width: 42, height: 42, data }), /larger than 1 MiB/);
+});
+
+test('through all of this the process stayed under 1 GiB', () => assert.ok(process.resourceUsage().maxRSS < 2 ** 20));
