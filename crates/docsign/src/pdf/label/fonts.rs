@@ -1,6 +1,6 @@
 //! DejaVu Sans, which is built in, and installed fonts for what it lacks.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use harfrust::font::{Blob, Font};
 use read_fonts::types::Tag;
@@ -18,15 +18,26 @@ pub struct Face {
 pub struct Fonts {
     /// The built-in font first.
     pub faces: Vec<Face>,
-    installed: Option<fontdb::Database>,
 }
+
+type Data = Arc<dyn AsRef<[u8]> + Send + Sync>;
+
+/// Listed once: a batch may have a label of its own for each document.
+static INSTALLED: LazyLock<fontdb::Database> = LazyLock::new(|| {
+    let mut database = fontdb::Database::new();
+    database.load_system_fonts();
+    database
+});
+
+/// The next label most likely needs the same font, whose file may have tens of megabytes.
+static LAST_READ: Mutex<Option<(fontdb::ID, Data)>> = Mutex::new(None);
 
 impl Fonts {
     pub fn new() -> Result<Self> {
         let built_in = Face::new(dejavu::sans::regular().into(), 0, "DejaVuSans");
         let built_in =
             built_in.ok_or_else(|| Error::refused("the built-in font is damaged", "install tpmfido again"))?;
-        Ok(Self { faces: vec![built_in], installed: None })
+        Ok(Self { faces: vec![built_in] })
     }
 
     /// The index of a face that has all of `characters`. Installed fonts are looked at only when needed.
@@ -35,21 +46,14 @@ impl Fonts {
         if let Some(index) = self.faces.iter().position(has_all) {
             return Some(index);
         }
-        let installed = self.installed.get_or_insert_with(|| {
-            let mut database = fontdb::Database::new();
-            database.load_system_fonts();
-            database
-        });
-        let mut candidates: Vec<_> = installed.faces().collect();
+        let mut candidates: Vec<_> = INSTALLED.faces().collect();
         candidates.sort_by_key(|face| {
             let name = &face.post_script_name;
             let slanted = face.style != fontdb::Style::Normal;
             (slanted, face.weight.0.abs_diff(400), face.monospaced, !name.contains("Sans"), name.len(), name)
         });
         let face = candidates.into_iter().find_map(|face| {
-            let load = |data: &[u8], index| suits(data, index, characters).then(|| data.to_vec());
-            let data: Arc<dyn AsRef<[u8]> + Send + Sync> = Arc::new(installed.with_face_data(face.id, load)??);
-            Face::new(data.into(), face.index, &face.post_script_name).filter(has_all)
+            Face::new(read_if_suited(face.id, characters)?.into(), face.index, &face.post_script_name).filter(has_all)
         })?;
         self.faces.push(face);
         Some(self.faces.len() - 1)
@@ -70,6 +74,15 @@ impl Face {
     pub fn scale(&self) -> f64 {
         1.0 / f64::from(self.font.units_per_em().max(1))
     }
+}
+
+fn read_if_suited(id: fontdb::ID, characters: &[char]) -> Option<Data> {
+    let read = |data: &[u8]| {
+        let mut last = LAST_READ.lock().unwrap_or_else(PoisonError::into_inner);
+        last.take_if(|(last_id, _)| *last_id != id);
+        last.get_or_insert_with(|| (id, Arc::new(data.to_vec()))).1.clone()
+    };
+    INSTALLED.with_face_data(id, |data, index| suits(data, index, characters).then(|| read(data)))?
 }
 
 /// The font has these characters as plain outlines, and its licence bits allow embedding a subset.
