@@ -6,7 +6,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("bad request: {0}\n  help: docs/host-protocol.md describes the messages and their limits")]
+    #[error("bad request: {0}\n  help: docs/host-protocol.md describes the messages, and docs/limits.md their limits")]
     BadRequest(String),
     #[error("a key of prf.evalByCredential is not the base64url ID of a credential in allowCredentials")]
     BadPrfKey,

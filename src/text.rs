@@ -1,5 +1,7 @@
 //! Text from sites and files, made safe to show on one line.
 
+use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
+
 /// How many characters of a site's or an account's name the store keeps.
 const STORED_CHARS: usize = 256;
 
@@ -23,6 +25,11 @@ pub fn plain(text: &str, max: usize) -> String {
     line
 }
 
+/// `text` as one word of a shell command, for a cure that the person copies.
+pub fn shell_word(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
 /// "1 passkey", "2 passkeys".
 pub fn count(n: usize, noun: &str) -> String {
     format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
@@ -30,8 +37,7 @@ pub fn count(n: usize, noun: &str) -> String {
 
 /// Direction controls and invisible marks. The joiners stay: Persian and emoji need them.
 fn steers_layout(c: char) -> bool {
-    matches!(c, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
-        | '\u{feff}' | '\u{e0000}'..='\u{e007f}')
+    !c.is_ascii() && c.general_category() == GeneralCategory::Format && !matches!(c, '\u{200c}' | '\u{200d}')
 }
 
 #[cfg(test)]
@@ -43,6 +49,7 @@ mod tests {
     #[test]
     fn escapes_and_direction_marks_are_defused() {
         assert_eq!(plain("a\u{1b}[2J\nb\u{202e}c", 20), "a\u{fffd}[2J bc");
+        assert_eq!(plain("a\u{2060}\u{206e}\u{fff9}\u{e0041}\u{200d}b", 20), "a\u{200d}b");
         assert_eq!(plain("abcdef", 4), "abc…");
         assert_eq!(plain("abcd", 4), "abcd");
     }

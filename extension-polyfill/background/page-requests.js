@@ -2,9 +2,10 @@ import { TO_BROWSER, done, refused } from '../shared/outcome.js';
 import { callerFields, identifyCaller } from './caller.js';
 import { probeHost, recordHealth } from './health.js';
 import { withHost } from './host.js';
+import { untilQueueIsDone } from './origin-queue.js';
 import { admitCeremony } from './prompt-limits.js';
 import { askWithWindow } from './prompt-window.js';
-import { checkRpId, queueSignal, signalsApplied } from './signals.js';
+import { checkRpId, queueSignal } from './signals.js';
 
 /**
  * @param {Dictionary} request From the bridge.
@@ -38,7 +39,8 @@ export async function servePage(request, sender, closed) {
 
 /** @type {(request: Dictionary, caller: Caller, signal: AbortSignal) => Promise<Outcome>} */
 async function performCeremony({ kind, options, account }, caller, signal) {
-  await signalsApplied(caller);
+  // So that a sign-in right after a signal sees its effect.
+  await untilQueueIsDone(caller.origin);
   const request = { type: kind, options, account, ...callerFields(caller) };
   const reply = await withHost((host) => askWithWindow(host, request, caller.tabId), signal);
   await recordHealth(reply);

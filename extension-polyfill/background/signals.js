@@ -1,19 +1,7 @@
-// A site's requests that ask the person nothing. Each origin's run in order, one host at a time.
+// The signal methods, and the check of an RP ID that they share with autofill.
 
 import { toBase64Url } from '../shared/base64.js';
-import { withHost } from './host.js';
-
-const MAX_QUEUED = 64;
-/**
- * A page can time its next request, so each holds the queue for longer than a write to the store takes. This also
- * bounds how fast a page can start hosts.
- */
-const SLOT_MS = 200;
-
-/** @typedef {import('./host.js').Host} QueuedHost */
-
-/** @type {Map<string, {last: Promise<unknown>, length: number}>} */
-const queues = new Map();
+import { enqueue } from './origin-queue.js';
 
 /**
  * Answers once the RP ID is checked and before the signal is applied, so that the time taken does not tell the
@@ -23,7 +11,7 @@ const queues = new Map();
  * @param {Dictionary} options
  */
 export function queueSignal({ origin }, signal, options) {
-  const apply = (/** @type {QueuedHost} */ host) => host.request({ type: 'signal', origin, signal, options });
+  const apply = (/** @type {import('./host.js').Host} */ host) => host.request({ type: 'signal', origin, signal, options });
   return enqueue(origin, rpIdCheck(origin, options.rpId), apply);
 }
 
@@ -33,40 +21,6 @@ export function queueSignal({ origin }, signal, options) {
  */
 export function checkRpId({ origin }, rpId) {
   return enqueue(origin, rpIdCheck(origin, rpId ?? new URL(origin).hostname));
-}
-
-/**
- * So that a sign-in right after a signal sees its effect.
- * @param {Caller} caller
- */
-export async function signalsApplied({ origin }) {
-  await queues.get(origin)?.last;
-}
-
-/**
- * @param {string} origin
- * @param {Dictionary} request
- * @param {(host: QueuedHost) => Promise<unknown>} [proceed] Runs after a successful reply has been returned.
- * @returns {Promise<HostReply>}
- */
-export function enqueue(origin, request, proceed) {
-  return new Promise((resolve) => {
-    const queue = queues.get(origin) ?? { last: Promise.resolve(), length: 0 };
-    if (queue.length >= MAX_QUEUED) {
-      resolve({ success: false, error: { name: 'UnknownError', message: 'Too many requests.', fallback: true } });
-      return;
-    }
-    const slot = () => new Promise((end) => setTimeout(end, SLOT_MS));
-    const run = async (/** @type {QueuedHost} */ host) => {
-      const first = slot();
-      const reply = await host.request(request);
-      resolve(reply);
-      await Promise.all(reply.success && proceed ? [slot(), proceed(host)] : [first]);
-    };
-    queue.length++;
-    queue.last = queue.last.then(() => withHost(run)).finally(() => --queue.length === 0 && queues.delete(origin));
-    queues.set(origin, queue);
-  });
 }
 
 /**

@@ -2,7 +2,7 @@
 
 import { onPortClosed, post } from '../shared/platform.js';
 import { callerFields, identifyCaller } from './caller.js';
-import { enqueue } from './signals.js';
+import { enqueue } from './origin-queue.js';
 
 /** @type {Map<string, {bridge: Port, options: Dictionary, crossOrigin: unknown}>} */
 const offers = new Map();

@@ -35,12 +35,13 @@ export function hostOptions(kind, publicKey) {
     const allowed = descriptors(allowCredentials);
     return toWire({ challenge, timeout, extensions, rpId, userVerification, allowCredentials: allowed });
   }
-  const { rp, user, attestation, authenticatorSelection: selection = {} } = publicKey;
+  const { rp, user, attestation, attestationFormats, authenticatorSelection: selection = {} } = publicKey;
   return toWire({
     challenge,
     timeout,
     extensions,
     attestation,
+    attestationFormats,
     rp: { id: rp.id, name: rp.name },
     user: { id: user.id, name: user.name, displayName: user.displayName },
     // Requests without ES256 never come this far.
@@ -80,6 +81,7 @@ function buildConverters() {
   });
   const creation = {
     attestation: domString,
+    attestationFormats: strings,
     authenticatorSelection: dictionary({
       authenticatorAttachment: nullable(domString),
       requireResidentKey: boolean,

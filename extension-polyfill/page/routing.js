@@ -26,7 +26,7 @@ export function isOurs(kind, options) {
   // Sign-in pages ask for passwords in the same conditional request, whose other half the browser gets anyway.
   if (options.password && !conditional) return false;
   if (options.digital || options.federated || options.identity || options.otp || options.uiMode) return false;
-  if (extensions.payment || extensions.remoteDesktopClientOverride) return false;
+  if (extensions.payment || extensions.remoteDesktopClientOverride || extensions.remoteClientDataJSON) return false;
   if (publicKey.challenge.length > MAX_CHALLENGE_BYTES) return false;
   return kind === 'create' ? !conditional && canCreate(publicKey, extensions) : canGet(publicKey, extensions);
 }

@@ -1,9 +1,10 @@
-// How a sign-in and a registration grow with the number of stored passkeys.
+// How a sign-in, a registration and a whole listing grow with the number of stored passkeys.
 import fs from 'node:fs';
 import { fillStore } from '../../tests/support/full-store.js';
 import { Home } from '../../tests/support/home.js';
-import { measureCeremony, medians, printTable, verdict } from '../../tests/support/measure.js';
-import { createRequest, getRequest, register, user } from '../../tests/support/relying-party.js';
+import { Host } from '../../tests/support/host-client.js';
+import { measureCeremony, medians, peakMemory, printTable, verdict } from '../../tests/support/measure.js';
+import { assertSuccess, createRequest, getRequest, register, user } from '../../tests/support/relying-party.js';
 import { Swtpm } from '../../tests/support/swtpm.js';
 
 const SIZES = [10, 10_000, 100_000];
@@ -18,13 +19,24 @@ for (const size of SIZES) {
   homes.push(home);
 }
 
-const gets = await report('Sign-in', getRequest());
-await report('Registration', createRequest({ user: user('ada') }));
+const gets = await report('Sign-in', (home) => measureCeremony(home, getRequest()));
+await report('Registration', (home) => measureCeremony(home, createRequest({ user: user('ada') })));
+await report('Listing', measureListing);
 const [few, many] = gets;
 console.log(`Goal at 10,000: sign-in under 30 ms more than at 10: ${verdict(many.total - few.total < 30)}. Under 50 MiB: ${verdict(many.memory < 50)}.`);
 
-async function report(name, request) {
-  const results = await medians(homes.map((home) => () => measureCeremony(home, request)), ROUNDS);
+/** Every page of `list`, as the management page asks for them. */
+async function measureListing(home) {
+  const started = performance.now();
+  const host = new Host(home);
+  for (let offset = 0; offset !== null; ) offset = assertSuccess(await host.request({ type: 'list', offset })).next;
+  const result = { total: performance.now() - started, memory: peakMemory(host) };
+  await host.close();
+  return result;
+}
+
+async function report(name, measure) {
+  const results = await medians(homes.map((home) => () => measure(home)), ROUNDS);
   const base = results[0].total;
   printTable([
     [`${name}, new host, median of ${ROUNDS}`, 'file MiB', 'ms', 'ms more', '× smallest', 'peak MiB'],

@@ -9,8 +9,12 @@ use crate::encoding::CredentialId;
 use crate::error::{Error, Result};
 use crate::install::health::{self, Status};
 use crate::prompt::{Dialog, fingerprint};
-use crate::store::Credential;
+use crate::store::{Credential, Snapshot};
 use crate::unlock;
+
+/// Keeps the store from one page of `list` to the next, so that a whole listing reads it once.
+#[derive(Default)]
+pub struct Listing(Option<Snapshot>);
 
 #[derive(Deserialize)]
 struct Page {
@@ -58,20 +62,24 @@ pub fn probe(context: &Context) -> Value {
     json!({"probe": {"usable": prf.is_some(), "prf": prf == Some(true)}})
 }
 
-pub fn list(context: &Context, message: &Message) -> Result<Value> {
-    let offset = message.body::<Page>()?.offset.unwrap_or(0);
-    let stored = context.store.load()?;
-    let mut bytes = 0;
-    let entries = stored.credentials.iter().skip(offset).take(PAGE).map(|credential| json!(credential.listed()));
-    let fits = |entry: &Value| {
-        let fits = bytes < PAGE_BYTES;
-        bytes += entry.to_string().len();
-        fits
-    };
-    let page: Vec<_> = entries.take_while(fits).collect();
-    let total = stored.credentials.len();
-    let next = Some(offset + page.len()).filter(|&next| next < total);
-    Ok(json!({"credentials": page, "total": total, "next": next}))
+impl Listing {
+    pub fn page(&mut self, context: &Context, message: &Message) -> Result<Value> {
+        let offset = message.body::<Page>()?.offset.unwrap_or(0);
+        let mut stored = self.0.take().map_or_else(|| context.store.load(), Ok)?;
+        context.store.refresh(&mut stored)?;
+        let mut bytes = 0;
+        let entries = stored.credentials.iter().skip(offset).take(PAGE).map(|credential| json!(credential.listed()));
+        let fits = |entry: &Value| {
+            let fits = bytes < PAGE_BYTES;
+            bytes += entry.to_string().len();
+            fits
+        };
+        let page: Vec<_> = entries.take_while(fits).collect();
+        let total = stored.credentials.len();
+        let next = Some(offset + page.len()).filter(|&next| next < total);
+        self.0 = next.map(|_| stored);
+        Ok(json!({"credentials": page, "total": total, "next": next}))
+    }
 }
 
 pub fn rename(context: &Context, message: &Message) -> Result<()> {

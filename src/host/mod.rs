@@ -1,6 +1,7 @@
 //! The native-messaging host. docs/host-protocol.md describes what it speaks.
 
-pub(crate) mod frame;
+pub(crate) mod client;
+mod frame;
 pub(crate) mod inbox;
 mod manage;
 pub(crate) mod message;
@@ -8,11 +9,11 @@ mod reply;
 mod sign;
 mod window;
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::{io, thread};
 
+pub use client::Client;
 use frame::Output;
 use inbox::{Inbox, Job};
 use message::Message;
@@ -24,22 +25,10 @@ use window::Window;
 
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::install::extension::{CHROMIUM_ID, FIREFOX_ID, Target};
 use crate::install::seen;
 use crate::prompt::{Dialog, Pinentry, Prompt};
 use crate::signing::web;
 use crate::{text, webauthn};
-
-/// Who started the host.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Client {
-    /// A program of the user's, through `tpmfido host`.
-    Direct,
-    Ours(Target),
-    /// Another extension, which may pass on whatever a page sends. It gets `create`, `get` and bare signing
-    /// requests, and never a PIN.
-    Foreign,
-}
 
 /// The fields that any request may have.
 #[derive(Deserialize)]
@@ -58,23 +47,6 @@ enum Body {
     Signed(web::Answer),
     SignedBare(web::Response),
     Other(Value),
-}
-
-impl Client {
-    /// Chromium passes the extension's origin; Firefox the manifest's path and the extension's ID.
-    pub fn from_browser_arguments(arguments: &[OsString]) -> Option<Self> {
-        let first = arguments.first()?.to_string_lossy();
-        if let Some(id) = first.strip_prefix("chrome-extension://") {
-            let is_ours = id.trim_end_matches('/') == CHROMIUM_ID;
-            return Some(if is_ours { Self::Ours(Target::Chromium) } else { Self::Foreign });
-        }
-        match arguments {
-            [_, id] if first.starts_with('/') && first.ends_with(".json") => {
-                Some(if id == FIREFOX_ID { Self::Ours(Target::Firefox) } else { Self::Foreign })
-            }
-            _ => None,
-        }
-    }
 }
 
 /// Serves requests until the port closes.
@@ -99,11 +71,12 @@ pub fn serve(client: Client) -> io::Result<()> {
 }
 
 fn serve_lane(inbox: &Inbox, client: Client, output: &Output) {
+    let mut listing = manage::Listing::default();
     while let Some(Job { message, events, entry }) = inbox.next() {
         // Settings are read for each request, so that a cure takes effect without restarting the browser.
         let outcome = Context::load().and_then(|context| {
             let prompt = prompt_for(&context, client, &message, output)?;
-            handle(&context, client, &mut Dialog::new(prompt, events), &message)
+            handle(&context, client, &mut Dialog::new(prompt, events), &message, &mut listing)
         });
         drop(entry);
         match outcome {
@@ -129,7 +102,13 @@ fn prompt_for(context: &Context, client: Client, message: &Message, output: &Out
     })
 }
 
-fn handle(context: &Context, client: Client, dialog: &mut Dialog, message: &Message) -> Result<Body> {
+fn handle(
+    context: &Context,
+    client: Client,
+    dialog: &mut Dialog,
+    message: &Message,
+    listing: &mut manage::Listing,
+) -> Result<Body> {
     let done = |()| json!({});
     let ours = || if client == Client::Foreign { Err(Error::Forbidden) } else { Ok(context) };
     let body = match message.head.kind.as_str() {
@@ -143,7 +122,7 @@ fn handle(context: &Context, client: Client, dialog: &mut Dialog, message: &Mess
         "signal" => webauthn::signal(ours()?, dialog, message.body()?).map(done)?,
         "status" => manage::status(ours()?)?,
         "probe" => manage::probe(ours()?),
-        "list" => manage::list(ours()?, message)?,
+        "list" => listing.page(ours()?, message)?,
         "rename" => manage::rename(ours()?, message).map(done)?,
         "unhide" => manage::unhide(ours()?, message).map(done)?,
         "delete" => manage::delete(ours()?, message).map(done)?,

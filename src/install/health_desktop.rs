@@ -24,7 +24,8 @@ pub fn checks(context: &Context, host: &Path) -> Vec<Check> {
     }
     checks.extend(installed.iter().map(|it| host_manifest(it.name, it.target, it.active_manifest(paths), host, "")));
     for dir in profiles::recorded(paths).iter().filter(|dir| dir.is_dir()) {
-        let (name, flag) = (format!("the profile {}", dir.display()), format!(" --profile {dir:?}"));
+        let name = format!("the profile {}", dir.display());
+        let flag = format!(" --profile {}", text::shell_word(&dir.to_string_lossy()));
         let path = Some(manifest_in_profile(dir)).filter(|path| path.exists());
         checks.push(host_manifest(&name, Target::Chromium, path, host, &flag));
     }

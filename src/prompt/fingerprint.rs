@@ -29,6 +29,7 @@ pub struct Reader {
 }
 
 const SERVICE: &str = "net.reactivated.Fprint";
+const PERMISSION_DENIED: &str = "net.reactivated.Fprint.Error.PermissionDenied";
 /// fprintd's name for the user who is calling.
 const CALLER: &str = "";
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
@@ -44,6 +45,9 @@ pub fn check_enrolled() -> Result<(), String> {
         })?;
         match device.call::<_, _, Vec<String>>("ListEnrolledFingers", &CALLER).await {
             Ok(fingers) if !fingers.is_empty() => Ok(()),
+            Err(zbus::Error::MethodError(name, ..)) if name == PERMISSION_DENIED => {
+                Err("fprintd refuses this session\n  help: run it in your desktop session, not over SSH or sudo".into())
+            }
             _ => {
                 Err("no finger is enrolled\n  help: enrol one in the system settings, or with `fprintd-enroll`".into())
             }

@@ -123,6 +123,8 @@ impl Conversation {
         }
         let flavor = self.connection.call("GETINFO", "flavor")?;
         self.has_two_buttons = matches!(flavor, Reply::Ok(name) if *name == b"gnome3");
+        // Its own limit is 60 seconds, and the request has a deadline already.
+        self.set("SETTIMEOUT", "0")?;
         self.set("SETTITLE", "tpmfido")?;
         self.set("SETCANCEL", "Cancel")
     }

@@ -45,6 +45,14 @@ pub fn account_name(account: &Account) -> String {
     }
 }
 
+pub fn with_tries_left(sentence: &str, tries_left: Option<u32>) -> String {
+    match tries_left {
+        None => sentence.into(),
+        Some(1) => format!("{sentence} 1 try left before the TPM locks."),
+        Some(tries) => format!("{sentence} {tries} tries left."),
+    }
+}
+
 fn instruction(view: &View) -> Option<String> {
     match view.ask {
         Ask::Pin if view.token.is_some() => {
@@ -52,11 +60,7 @@ fn instruction(view: &View) -> Option<String> {
         }
         Ask::Pin => {
             let ask = if view.fingerprint_expected { "Touch the fingerprint reader, or enter" } else { "Enter" };
-            Some(match view.tries_left {
-                Some(1) => format!("{ask} your PIN. 1 try left before the TPM locks."),
-                Some(tries) => format!("{ask} your PIN. {tries} tries left."),
-                None => format!("{ask} your PIN."),
-            })
+            Some(with_tries_left(&format!("{ask} your PIN."), view.tries_left))
         }
         Ask::NewPin => Some(
             "Choose a PIN or passphrase of at least 6 characters. It unlocks all your keys on this device, and \

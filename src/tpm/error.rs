@@ -86,7 +86,11 @@ impl<T> Step<T> for Result<T, getrandom::Error> {
 /// The chip's response code. `tss-esapi` would read the library's own codes as the chip's, so check the layer.
 pub(super) fn code_of(error: &tss_esapi::Error) -> Option<Code> {
     match error {
-        tss_esapi::Error::Tss2Error(code) if matches!(layer_of(error), 0 | RESOURCE_MANAGER_LAYER) => code.kind(),
+        tss_esapi::Error::Tss2Error(code)
+            if matches!(layer_of(error), 0 | KERNEL_MANAGER_LAYER | MANAGER_TPM_LAYER) =>
+        {
+            code.kind()
+        }
         _ => None,
     }
 }
@@ -101,4 +105,6 @@ fn layer_of(error: &tss_esapi::Error) -> u32 {
 
 const ESYS_LAYER: u32 = 7;
 const TCTI_LAYER: u32 = 10;
-const RESOURCE_MANAGER_LAYER: u32 = 11;
+/// A resource manager gives the chip's codes in one of these: Linux uses the first, and tpm2-tss defines the second.
+const KERNEL_MANAGER_LAYER: u32 = 11;
+const MANAGER_TPM_LAYER: u32 = 12;

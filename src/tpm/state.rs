@@ -15,9 +15,13 @@ pub struct State {
     /// Wrong PINs until lockout.
     pub tries_left: u32,
     pub max_tries: u32,
+    /// It can exceed `max_tries` after that was lowered.
+    failures: u32,
     /// Seconds of running time after which the chip forgets one wrong PIN. At 0 it counts none.
     pub recovery_seconds: u32,
 }
+
+const USUAL_LIMITS: &str = "--setup-parameters --max-tries=32 --recovery-time=600 --lockout-recovery-time=86400";
 
 // Bits of TPMA_PERMANENT.
 const OWNER_AUTH_SET: u32 = 1;
@@ -36,6 +40,7 @@ impl Tpm {
             in_lockout: permanent & IN_LOCKOUT != 0 || failures >= max_tries,
             tries_left: max_tries.saturating_sub(failures),
             max_tries,
+            failures,
             recovery_seconds: self.property(PropertyTag::LockoutInterval)?,
         })
     }
@@ -60,17 +65,20 @@ impl Tpm {
 
 impl State {
     pub fn lockout_error(&self) -> Error {
-        Error::LockedOut(match self.recovery_seconds {
-            0 if self.lockout_password => {
-                "it will not unlock by itself; run `sudo tpm2_dictionarylockout --clear-lockout -p file:-`".into()
-            }
-            0 => "it will not unlock by itself; run `sudo tpm2_dictionarylockout --clear-lockout`".into(),
-            _ => format!("leave the machine on: the chip allows another try within {}", self.recovery_time()),
+        let cure = |command: &str| {
+            let password = if self.lockout_password { " -p file:-" } else { "" };
+            format!("it will not unlock by itself; run `sudo tpm2_dictionarylockout {command}{password}`")
+        };
+        Error::LockedOut(match (self.max_tries, self.recovery_seconds) {
+            (0, _) => cure(USUAL_LIMITS),
+            (_, 0) => cure("--clear-lockout"),
+            _ => format!("leave the machine on: the chip allows another try within {}", self.time_to_next_try()),
         })
     }
 
-    pub fn recovery_time(&self) -> String {
-        match self.recovery_seconds as usize {
+    fn time_to_next_try(&self) -> String {
+        let to_forget = self.failures.saturating_sub(self.max_tries) as usize + 1;
+        match to_forget.saturating_mul(self.recovery_seconds as usize) {
             seconds @ ..120 => text::count(seconds, "second"),
             seconds @ ..7200 => text::count(seconds.div_ceil(60), "minute"),
             seconds => text::count(seconds.div_ceil(3600), "hour"),
@@ -78,18 +86,37 @@ impl State {
     }
 
     /// Why guesses at the PIN are not limited on this chip, and the cure.
-    pub fn unlimited_guesses(&self) -> Option<(&'static str, &'static str)> {
+    pub fn unlimited_guesses(&self) -> Option<(&'static str, String)> {
         if !self.lockout_password {
             return Some((
                 "This TPM has no lockout password, so anyone who can reach it can reset its count of wrong PINs \
                  and guess without limit.",
-                "Use a long passphrase, or set a lockout password with `sudo tpm2_changeauth -c lockout file:-`.",
+                "Use a long passphrase, or set a lockout password with `sudo tpm2_changeauth -c lockout file:-`."
+                    .into(),
             ));
         }
         (self.recovery_seconds == 0).then_some((
             "This TPM is set not to count wrong PINs, so anyone who can reach it can guess without limit.",
-            "Use a long passphrase, or run `sudo tpm2_dictionarylockout --setup-parameters --max-tries=32 \
-             --recovery-time=600 --lockout-recovery-time=86400 -p file:-`.",
+            format!("Use a long passphrase, or run `sudo tpm2_dictionarylockout {USUAL_LIMITS} -p file:-`."),
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wait_covers_every_failure_past_the_limit() {
+        let state = State {
+            owner_password: false,
+            lockout_password: false,
+            in_lockout: true,
+            tries_left: 0,
+            max_tries: 3,
+            failures: 5,
+            recovery_seconds: 600,
+        };
+        assert!(state.lockout_error().to_string().ends_with("within 30 minutes"));
     }
 }

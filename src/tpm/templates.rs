@@ -17,7 +17,7 @@ use tss_esapi::structures::{
 
 use super::Wrapped;
 
-/// The TCG's ECC storage root key, so a persistent SRK made from the same template has the same Name.
+/// The key that [`super::SRK_CURE`] has `tpm2_createprimary` make, so an owner can persist it under the same Name.
 pub fn parent() -> Result<Public> {
     storage_key(true, EccPoint::default())
 }

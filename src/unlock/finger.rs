@@ -53,7 +53,7 @@ pub fn set_fingerprint(context: &Context, dialog: &mut Dialog, enable: bool) -> 
     let unlocked = ceremony.verify(&View::new(Purpose::EnableFingerprint), Accept::Pin, |_, _| Ok(()))?;
     set()?;
     if let Some(pin) = &unlocked.pin {
-        renew(None, context, &mut ceremony.tpm, &unlocked.verified, &unlocked.vault, pin);
+        renew_ticket(None, context, &mut ceremony.tpm, &unlocked.verified, &unlocked.vault, pin);
     }
     Ok(())
 }
@@ -95,8 +95,8 @@ impl Finger {
     }
 }
 
-/// Acts on a scan. Unless it verifies the person, `view` says what happened, and `offer` ends if the PIN is needed.
-pub(super) fn judge(
+/// Unless the scan verifies the person, `view` says what happened, and `offer` ends if the PIN is needed.
+pub(super) fn act_on_scan(
     offer: &mut Option<Finger>,
     scan: Scan,
     enabled: bool,
@@ -137,7 +137,7 @@ pub(super) fn judge(
 }
 
 /// After a right PIN, there is a ticket with no mismatches. If that fails, the next use takes the PIN again.
-pub(super) fn renew(
+pub(super) fn renew_ticket(
     offer: Option<Finger>,
     context: &Context,
     tpm: &mut Tpm,

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::encoding::CredentialId;
 use crate::error::{Error, Result, cause_and_help};
 use crate::pin::Pin;
-use crate::prompt::{Ask, Dialog, Input, Note, Surface, View};
+use crate::prompt::{Ask, Dialog, Input, Note, Surface, View, with_tries_left};
 use crate::store::Snapshot;
 use crate::tpm::{self, Parent, Tpm, Vault, Verified};
 
@@ -103,7 +103,7 @@ impl<'a> Ceremony<'a> {
                 Input::Finger(scan) => {
                     let vault = self.vault()?;
                     let enabled = self.stored.fingerprint;
-                    match finger::judge(&mut finger, scan, enabled, &mut self.tpm, &vault, &mut view) {
+                    match finger::act_on_scan(&mut finger, scan, enabled, &mut self.tpm, &vault, &mut view) {
                         Some(verified) => return Ok(Unlocked { verified, vault, account, pin: None }),
                         None if finger.is_none() && self.dialog.surface() == Surface::Pinentry => {
                             self.dialog.dismiss();
@@ -126,19 +126,19 @@ impl<'a> Ceremony<'a> {
                 None => Note::new("bad-pin", "That is not your PIN, which has at least 6 characters."),
                 Some((Ok(verified), pin)) => {
                     if self.stored.fingerprint {
-                        finger::renew(finger, self.context, &mut self.tpm, &verified, &vault, &pin);
+                        finger::renew_ticket(finger, self.context, &mut self.tpm, &verified, &vault, &pin);
                     }
                     return Ok(Unlocked { verified, vault, account, pin: Some(pin) });
                 }
                 Some((Err(tpm::Error::WrongPin | tpm::Error::LockedOut(_)), _)) => {
                     view.tries_left = self.tries_left(&view)?;
-                    Note::new("wrong-pin", wrong_pin(view.tries_left))
+                    wrong_pin(&view)
                 }
                 Some((Err(error), _)) => return Err(error.into()),
             });
             if attempts == MAX_ATTEMPTS {
                 drop(finger);
-                return Err(self.end_with(&view, Note::new("wrong-pin", wrong_pin(view.tries_left)), Error::WrongPin));
+                return Err(self.end_with(&view, wrong_pin(&view), Error::WrongPin));
             }
             self.ask(&view)?;
         }
@@ -200,10 +200,6 @@ fn index_of(view: &View, id: &CredentialId) -> Result<usize> {
     index.ok_or_else(|| Error::BadRequest("`account` is not one of those offered".into()))
 }
 
-fn wrong_pin(tries_left: Option<u32>) -> String {
-    match tries_left {
-        None => "Wrong PIN.".into(),
-        Some(1) => "Wrong PIN. 1 try left before the TPM locks.".into(),
-        Some(tries) => format!("Wrong PIN. {tries} tries left."),
-    }
+fn wrong_pin(view: &View) -> Note {
+    Note::new("wrong-pin", with_tries_left("Wrong PIN.", view.tries_left))
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::client_data::{Caller, signed_digest};
 use super::options::{self, CreateOptions, Parameters};
 use super::origin::RpId;
-use super::{CredentialProperties, ExtensionResults, PublicKeyCredential, Request, authenticator_data, prf};
+use super::{CredentialProperties, ExtensionResults, PublicKeyCredential, Request, authenticator_data, lookup, prf};
 use super::{ES256, PUBLIC_KEY};
 use crate::context::Context;
 use crate::encoding::{Bytes, CredentialId};
@@ -40,6 +40,7 @@ pub fn create(
     request: Request<CreateOptions>,
 ) -> Result<PublicKeyCredential<Attestation>> {
     let caller = Caller::of(&request)?;
+    let is_attested = request.options.wants_attestation();
     let selection = request.options.authenticator_selection.unwrap_or_default();
     let extensions = request.options.extensions.unwrap_or_default();
     let (challenge, rp, user) = (&request.options.challenge, &request.options.rp, &request.options.user);
@@ -63,7 +64,7 @@ pub fn create(
     let (user_name, display_name) = (text::bounded(&user.name), text::bounded(&user.display_name));
     let mut view = caller.view(Purpose::Create, &rp_id);
     view.accounts.push(Account::new(&CredentialId::default(), &user_name, &display_name, false));
-    let held = super::get::held(&mut ceremony, &rp_id, &excluded)?;
+    let held = lookup::named(&mut ceremony, &rp_id, &excluded)?;
     if !held.is_empty() {
         let message = if held.iter().all(Credential::is_legacy) { EXCLUDED_LEGACY } else { EXCLUDED };
         return Err(ceremony.turn_away(&view, Note::new("excluded", message), Error::Excluded));
@@ -90,12 +91,8 @@ pub fn create(
     let public_key = key.public_key()?;
     let client_data_json = caller.client_data("webauthn.create", challenge);
     let authenticator_data = authenticator_data::for_registration(&unlocked.verified, &rp_id, &raw_id, &public_key);
-    let signature = match request.options.attestation.as_deref() {
-        Some("direct" | "indirect" | "enterprise") => {
-            Some(tpm.sign(&unlocked.verified, &key, &signed_digest(&authenticator_data, &client_data_json))?)
-        }
-        _ => None,
-    };
+    let digest = signed_digest(&authenticator_data, &client_data_json);
+    let signature = is_attested.then(|| tpm.sign(&unlocked.verified, &key, &digest)).transpose()?;
     let results = match extensions.prf.as_ref().and_then(|prf| prf.eval.as_ref()) {
         Some(salts) => salts.evaluate(&mut tpm, &unlocked, &id)?,
         None => None,

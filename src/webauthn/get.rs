@@ -8,12 +8,12 @@ use serde::Serialize;
 use super::client_data::{Caller, signed_digest};
 use super::options::{self, GetOptions};
 use super::origin::RpId;
-use super::{ExtensionResults, PublicKeyCredential, Request, authenticator_data, prf};
+use super::{ExtensionResults, PublicKeyCredential, Request, authenticator_data, lookup, prf};
 use crate::context::Context;
-use crate::encoding::{Bytes, CredentialId};
+use crate::encoding::Bytes;
 use crate::error::{Error, Result};
 use crate::prompt::{Account, Dialog, Note, Purpose};
-use crate::store::{Credential, Document};
+use crate::store::Credential;
 use crate::tpm::{self, LegacyId};
 use crate::unlock::{Accept, Ceremony};
 
@@ -34,10 +34,8 @@ pub struct Offer {
     accounts: Vec<Account>,
 }
 
-/// The newest ones. With the longest names, this many still fit one frame.
+/// With the longest names, this many still fit one frame.
 const MAX_ACCOUNTS: usize = 256;
-/// Each unknown ID in the Go program's format costs the chip a primary key.
-const MAX_LEGACY_PROBES: usize = 16;
 /// The Go program's signature counter is the seconds since 2021-01-01T00:00:00Z.
 const LEGACY_EPOCH: i64 = 1_609_459_200;
 
@@ -46,14 +44,14 @@ pub fn get(
     dialog: &mut Dialog,
     request: Request<GetOptions>,
 ) -> Result<PublicKeyCredential<Assertion>> {
-    let (caller, rp_id) = check(&request, dialog)?;
+    let (caller, rp_id) = authorize(&request, dialog)?;
     let descriptors = request.options.allow_credentials.as_deref().unwrap_or_default();
     let prf_inputs = request.options.extensions.as_ref().and_then(|extensions| extensions.prf.as_ref());
 
     let mut ceremony = Ceremony::begin_for_site(context, dialog, rp_id.as_str())?;
     let mut candidates = match descriptors {
-        [] => discoverable(&ceremony.stored, &rp_id).cloned().collect(),
-        _ => held(&mut ceremony, &rp_id, &options::ids(descriptors)?)?,
+        [] => lookup::discoverable(&ceremony.stored, &rp_id).cloned().collect(),
+        _ => lookup::named(&mut ceremony, &rp_id, &options::ids(descriptors)?)?,
     };
     candidates.retain(|candidate| request.account.as_ref().is_none_or(|picked| candidate.id == *picked));
     candidates.truncate(MAX_ACCOUNTS);
@@ -77,7 +75,7 @@ pub fn get(
     drop(stored);
 
     let client_data_json = caller.client_data("webauthn.get", &request.options.challenge);
-    let counter = if credential.is_legacy() { legacy_counter(context, &credential, &rp_id)? } else { 0 };
+    let counter = if credential.is_legacy() { next_legacy_counter(context, &credential, &rp_id)? } else { 0 };
     let authenticator_data = authenticator_data::for_assertion(&unlocked.verified, &rp_id, counter);
     let digest = signed_digest(&authenticator_data, &client_data_json);
     let salts = prf_inputs.and_then(|inputs| inputs.salts_for(&credential.id));
@@ -105,37 +103,15 @@ pub fn get(
 
 /// The accounts to offer in autofill. It is for the extension's own pages, never for the site.
 pub fn accounts(context: &Context, dialog: &mut Dialog, request: Request<GetOptions>) -> Result<Offer> {
-    let (_, rp_id) = check(&request, dialog)?;
+    let (_, rp_id) = authorize(&request, dialog)?;
     let descriptors = request.options.allow_credentials.as_deref().unwrap_or_default();
-    let allowed = options::ids(descriptors)?;
-    let stored = context.store.load()?;
-    let offered = discoverable(&stored, &rp_id).filter(|it| descriptors.is_empty() || allowed.contains(&&it.id));
+    let allowed = HashSet::<_>::from_iter(options::ids(descriptors)?);
+    let stored = context.store.load_for_site(rp_id.as_str())?;
+    let offered = lookup::discoverable(&stored, &rp_id).filter(|it| descriptors.is_empty() || allowed.contains(&it.id));
     Ok(Offer { rp_id: rp_id.as_str().into(), accounts: offered.take(MAX_ACCOUNTS).map(account).collect() })
 }
 
-/// The site's credentials among `ids` that this device holds, whether or not they are hidden.
-pub(super) fn held(ceremony: &mut Ceremony, rp_id: &RpId, ids: &[&CredentialId]) -> Result<Vec<Credential>> {
-    let mut wanted: HashSet<_> = ids.iter().copied().collect();
-    let mut held: Vec<_> =
-        ceremony.stored.of_site(rp_id.as_str()).filter(|it| wanted.remove(&it.id)).cloned().collect();
-
-    // The Go program did not store its non-resident credentials: only the chip can tell that one is its own.
-    let unknown = ids.iter().filter(|id| wanted.remove(**id)).filter_map(|&id| Some((id, LegacyId::parse(id)?)));
-    for (id, legacy) in unknown.filter(|(_, legacy)| !ceremony.stored.refuses(legacy)).take(MAX_LEGACY_PROBES) {
-        match ceremony.tpm.owns_legacy(&legacy, rp_id.as_str()) {
-            Ok(false) => {}
-            // Then the chip cannot tell, and the person should hear why rather than that there is no passkey.
-            Ok(true) | Err(tpm::Error::LockedOut(_) | tpm::Error::OwnerPassword) => {
-                let (id, rp_id) = (id.clone(), rp_id.as_str().into());
-                held.push(Credential { id, rp_id, created_at: Timestamp::now(), ..Credential::default() });
-            }
-            Err(error) => return Err(error.into()),
-        }
-    }
-    Ok(held)
-}
-
-fn check(request: &Request<GetOptions>, dialog: &mut Dialog) -> Result<(Caller, RpId)> {
+fn authorize(request: &Request<GetOptions>, dialog: &mut Dialog) -> Result<(Caller, RpId)> {
     let GetOptions { challenge, rp_id, timeout, allow_credentials, extensions } = &request.options;
     let allowed = options::ids(allow_credentials.as_deref().unwrap_or_default())?;
     options::check_challenge(challenge)?;
@@ -146,10 +122,6 @@ fn check(request: &Request<GetOptions>, dialog: &mut Dialog) -> Result<(Caller, 
     Ok((caller, rp_id))
 }
 
-fn discoverable<'a>(stored: &'a Document, rp_id: &'a RpId) -> impl Iterator<Item = &'a Credential> {
-    stored.of_site(rp_id.as_str()).filter(|credential| credential.discoverable && !credential.hidden)
-}
-
 fn account(credential: &Credential) -> Account {
     let display_name = credential.label.as_ref().unwrap_or(&credential.display_name);
     Account::new(&credential.id, &credential.user_name, display_name, credential.is_legacy())
@@ -157,7 +129,7 @@ fn account(credential: &Credential) -> Account {
 
 /// The Go program's clock, but always above the last value sent, which the store notes. That also puts a
 /// non-resident credential in the list, where it can be deleted.
-fn legacy_counter(context: &Context, credential: &Credential, rp_id: &RpId) -> Result<u32> {
+fn next_legacy_counter(context: &Context, credential: &Credential, rp_id: &RpId) -> Result<u32> {
     let clock = u32::try_from((Timestamp::now().as_second() - LEGACY_EPOCH).max(0)).unwrap_or(u32::MAX);
     let next = |last: Option<u32>| clock.max(last.unwrap_or(0).saturating_add(1));
     let noted = context.store.update(|document| {

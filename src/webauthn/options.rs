@@ -29,7 +29,8 @@ pub struct CreateOptions {
     pub(super) timeout: Option<f64>,
     pub(super) exclude_credentials: Option<Vec<Descriptor>>,
     pub(super) authenticator_selection: Option<Selection>,
-    pub(super) attestation: Option<String>,
+    attestation: Option<String>,
+    attestation_formats: Option<Vec<String>>,
     pub(super) extensions: Option<Extensions>,
 }
 
@@ -95,6 +96,15 @@ pub(super) struct Extensions {
 const MAX_CHALLENGE: usize = 64 * 1024;
 const MAX_DESCRIPTORS: usize = 1024;
 const MAX_TIMEOUT_MS: f64 = 24.0 * 3600.0 * 1000.0;
+
+impl CreateOptions {
+    /// The first of `attestationFormats` that we have decides (§6.3.2), and `packed` is the default.
+    pub(super) fn wants_attestation(&self) -> bool {
+        let format = self.attestation_formats.iter().flatten().find(|it| matches!(it.as_str(), "packed" | "none"));
+        matches!(self.attestation.as_deref(), Some("direct" | "indirect" | "enterprise"))
+            && format.is_none_or(|format| format == "packed")
+    }
+}
 
 impl Algorithm {
     pub fn number(&self) -> Option<i64> {

@@ -1,6 +1,6 @@
 //! The `prf` extension (§10.1.4).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -51,11 +51,12 @@ impl Inputs {
     }
 
     pub fn check_for_get(&self, allowed: &[&CredentialId]) -> Result<()> {
+        let allowed: HashSet<&[u8]> = allowed.iter().map(|id| &id[..]).collect();
         for (id, _) in self.by_credential() {
             if allowed.is_empty() {
                 return Err(Error::NotSupported("prf.evalByCredential needs allowCredentials"));
             }
-            id.filter(|id| !id.is_empty() && allowed.iter().any(|it| it[..] == id[..])).ok_or(Error::BadPrfKey)?;
+            id.filter(|id| !id.is_empty() && allowed.contains(&id[..])).ok_or(Error::BadPrfKey)?;
         }
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! The signal methods (§5.1.10). A site's word hides or renames a credential, and never destroys one.
 
+use std::collections::HashSet;
+
 use serde::Deserialize;
 
 use super::DEFAULT_TIMEOUT;
@@ -22,7 +24,7 @@ pub struct SignalRequest {
 #[serde(tag = "signal", content = "options", rename_all = "camelCase", rename_all_fields = "camelCase")]
 enum Signal {
     UnknownCredential { rp_id: String, credential_id: CredentialId },
-    AllAcceptedCredentials { rp_id: String, user_id: Bytes, all_accepted_credential_ids: Vec<CredentialId> },
+    AllAcceptedCredentials { rp_id: String, user_id: Bytes, all_accepted_credential_ids: HashSet<CredentialId> },
     CurrentUserDetails { rp_id: String, user_id: Bytes, name: String, display_name: String },
 }
 
@@ -35,9 +37,11 @@ pub fn signal(context: &Context, dialog: &mut Dialog, request: SignalRequest) ->
     let rp_id = RpId::authorize(&Origin::parse(&origin)?, Some(rp_id), dialog)?;
 
     // Sites signal at every sign-in, and mostly change nothing.
-    if !context.store.load()?.of_site(rp_id.as_str()).any(|credential| signal.apply(&mut credential.clone())) {
+    let stored = context.store.load_for_site(rp_id.as_str())?;
+    if !stored.of_site(rp_id.as_str()).any(|credential| signal.apply(&mut credential.clone())) {
         return Ok(());
     }
+    drop(stored);
     context.store.update(|document| {
         for credential in document.credentials.iter_mut().filter(|it| it.rp_id == rp_id.as_str()) {
             signal.apply(credential);

@@ -44,6 +44,13 @@ test('self-attestation verifies', async () => {
   assert.deepEqual([verified, registrationInfo.fmt], [true, 'packed']);
 });
 
+test('a site that prefers no attestation format gets none', async () => {
+  const page = await session.open();
+  await begin(page, () => C({ attestation: 'direct', attestationFormats: ['none'] }));
+  await withPin();
+  assert.match(await page.evaluate(async () => new TextDecoder().decode((await window.call).response.attestationObject)), /^.cfmtdnone/);
+});
+
 test('the person chooses an account by keyboard, and the choice survives a wrong PIN', async () => {
   const site = await newSite();
   for (const name of ['ada', 'bob', 'eve']) await site.register(name, withPin);

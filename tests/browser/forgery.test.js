@@ -79,6 +79,16 @@ test('report 17: even a correctly signed message cannot choose its origin or its
   assert.deepEqual(await answer(13), { status: 'error', name: 'TypeError' });
 });
 
+test('a frame cannot keep more than 64 requests open', async () => {
+  const { page, seal, send, answer } = await tappedPage('crowded.localhost');
+  // A hidden page's `get` waits, and starts no host.
+  await session.open();
+  await waitFor('the tab to be hidden', () => page.evaluate(() => document.hidden));
+  for (let id = 101; id <= 165; id++) await send(await seal('ceremonyRequested', { id, kind: 'get', options: { challenge: 'AAAA' } }));
+  assert.deepEqual(await answer(165), { status: 'error', name: 'NotAllowedError' });
+  assert.deepEqual(await page.evaluate(() => window.tap.answers.map(({ id }) => id).filter((id) => id > 100)), [165]);
+});
+
 test('an ordinary page can neither hear the link nor make one of its own', async () => {
   const page = await session.open();
   const heard = await page.evaluate(async () => {

@@ -38,6 +38,11 @@ describe('with a working host', () => {
     assert.equal(await session.badge(), '');
   });
 
+  test('options too long for the link between the worlds go to the browser', async () => {
+    const page = await openWithKey(session);
+    assert.equal(await page.evaluate(() => ending(C({ rp: { name: 'x'.repeat(500_000) } }))), 'cross-platform');
+  });
+
   test('the page can still abort a request that the browser has taken over', async () => {
     const page = await session.open();
     await addVirtualAuthenticator(page, 'usb', { automaticPresenceSimulation: false });

@@ -80,6 +80,16 @@ test('in lockout no PIN is asked for, the person is told how long, and all works
   await signIn(home, passkey);
 });
 
+test('a chip that allows no tries at all gets a cure that works', async (t) => {
+  const home = await readyUser(t);
+  // tpm2_dictionarylockout refuses a limit of 0, so this is the bare TPM2_DictionaryAttackParameters.
+  const command = '8002 00000027 0000013a 4000000a 00000009 40000009 0000 00 0000 00000000 00000258 00000000';
+  await home.tpm.tool('send', '-o', 'response', home.write('command', Buffer.from(command.replaceAll(' ', ''), 'hex')));
+  const { message } = assertError(await call(home, createRequest()), 'NotAllowedError', 'locked-out');
+  await home.tpm.tool(...message.match(/will not unlock by itself; run `sudo tpm2_(.*)`/)[1].split(' '));
+  await register(home);
+});
+
 test('a chip that answers every command with TPM_RC_RETRY first still serves', async (t) => {
   const home = await newUser(t, { filter: true });
   let count = 0;
@@ -151,6 +161,14 @@ test("with the object slots full, the error is clear and other programs' objects
   await home.tpm.flush();
   await signIn(home, passkey);
   assert.equal(await home.tpm.lockoutCounter(), 0);
+});
+
+test('a resource manager that reports full slots is understood as the chip is', async (t) => {
+  const home = await newUser(t, { filter: true });
+  for (const layer of [11, 12]) {
+    home.filter.handler = () => errorResponse((layer << 16) | RC.OBJECT_MEMORY);
+    assert.match(assertError(await call(home, createRequest()), 'UnknownError', 'tpm-failed', true).message, /no free slot/);
+  }
 });
 
 test('a chip without TPM2_HMAC serves passkeys, and reports PRF as not enabled', async (t) => {

@@ -83,6 +83,18 @@ test('attestation is none unless the site asks for more, and both verifiers acce
   }
 });
 
+test('the first attestation format that the site prefers and we have is used', async (t) => {
+  const host = openHost(t, await readyUser(t));
+  for (const [attestation, attestationFormats, format] of [
+    ['direct', ['tpm', 'none', 'packed'], 'none'],
+    ['direct', ['packed', 'none'], 'packed'],
+    ['direct', ['tpm'], 'packed'],
+    ['none', ['packed'], 'none'],
+  ]) {
+    assert.equal((await register(host, { attestation, attestationFormats })).info.fmt, format, `${attestationFormats}`);
+  }
+});
+
 test("the second verifier refuses another passkey's signature", async (t) => {
   const home = await readyUser(t);
   const [one, other] = [await register(home), await register(home)];

@@ -4,7 +4,7 @@ import test from 'node:test';
 import { DirectAccess, TPM_RC } from '../support/direct-access.js';
 import { NEW_PIN, WRONG_PIN, newUser, openClientHost, readyUser } from '../support/fixture.js';
 import { Fprintd } from '../support/fprintd.js';
-import { PIN } from '../support/home.js';
+import { Home, PIN } from '../support/home.js';
 import { CANCEL, HANG, NOT_CONFIRMED, OK } from '../support/pinentry.js';
 import { isRunning, waitFor } from '../support/process.js';
 import {
@@ -291,4 +291,19 @@ test('switching on takes the PIN and an enrolled finger', async (t) => {
   const { purpose, site } = host.received.findLast(({ prompt }) => prompt).prompt;
   assert.deepEqual([purpose, site], ['enable-fingerprint', null]);
   assert.deepEqual(await state(home), { available: true, enabled: true });
+});
+
+test('a session that fprintd refuses is not told to enrol a finger', async (t) => {
+  const reader = await startReader(t, { enrolled: false });
+  await reader.allowEveryone(false);
+  const home = await Home.create({ env: reader.env });
+  assert.match((await home.run(['fingerprint', 'on'])).stderr, /refuses this session\n {2}help: .*desktop/);
+});
+
+test('a ticket past its size limit is not read, and the PIN earns a new one', async (t) => {
+  const { home, passkey } = await start(t);
+  fs.truncateSync(home.ticketPath, 2 ** 30);
+  await signIn(home, passkey);
+  assert.doesNotMatch(home.pinentry.prompts()[0].text, /fingerprint/);
+  assert.equal(JSON.parse(fs.readFileSync(home.ticketPath, 'utf8')).mismatches, 0);
 });

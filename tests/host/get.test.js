@@ -68,6 +68,12 @@ test('only allowed credentials are offered, each once', async (t) => {
   assert.deepEqual(commands(home), ['GETPIN']);
 });
 
+test("allowed credentials are offered in the site's order", async (t) => {
+  const home = await readyUser(t);
+  const [older, newer] = [await register(home), await register(home)];
+  for (const order of [[older, newer], [newer, older]]) await signIn(home, order[0], { allowCredentials: order.map(descriptor) });
+});
+
 test('an account that the person has picked already is not asked for again', async (t) => {
   const home = await readyUser(t);
   const picked = await register(home);

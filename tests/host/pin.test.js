@@ -10,6 +10,12 @@ import {
 
 const pinPrompts = (home) => home.pinentry.prompts().filter(({ command }) => command === 'GETPIN');
 
+test("pinentry's own timeout is switched off before it asks", async (t) => {
+  const home = await readyUser(t);
+  await register(home);
+  assert.deepEqual(home.pinentry.lines().map(({ line }) => line).filter((line) => /^(SETTIMEOUT|GETPIN)/.test(line)), ['SETTIMEOUT 0', 'GETPIN']);
+});
+
 test('the prompt names the site and the account', async (t) => {
   const home = await readyUser(t);
   await signIn(home, await register(home, { user: user('ada@mail.example') }));

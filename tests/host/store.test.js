@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import test from 'node:test';
-import { NEW_PIN, readyUser } from '../support/fixture.js';
+import { NEW_PIN, openHost, readyUser } from '../support/fixture.js';
 import { fillStore } from '../support/full-store.js';
 import { PIN } from '../support/home.js';
 import { callHost } from '../support/host-client.js';
@@ -186,4 +186,14 @@ test('a large store is listed in pages, and no message outgrows a frame', async 
   await signIn(home, passkey);
   const onPrompt = (_prompt, message) => fitting(message) && { pin: PIN };
   assertSuccess(await callHost(home, getRequest(), { onPrompt, env: { TPMFIDO_PINENTRY: undefined } }));
+});
+
+test('a page of the list shows what was changed since the page before', async (t) => {
+  const home = await readyUser(t);
+  await register(home);
+  fillStore(home, 201);
+  const host = openHost(t, home);
+  const { next } = await host.request({ type: 'list' });
+  await home.runOk(['rename', '--', home.readStore().credentials[200].id, 'Last']);
+  assert.deepEqual((await host.request({ type: 'list', offset: next })).credentials.map(({ label }) => label), ['Last']);
 });

@@ -19,7 +19,7 @@ export class Fprintd {
     const bus = (reader.bus = await PrivateBus.start());
     reader.socket = path.join(bus.dir, 'reader');
     await bus.serve(POLKIT[0], '/usr/bin/python3', ['-m', 'dbusmock', '--system', '--template', 'polkitd']);
-    await bus.call(...POLKIT, 'org.freedesktop.DBus.Mock.AllowUnknown', 'boolean:true');
+    await reader.allowEveryone(true);
     await reader.plugIn();
     return reader;
   }
@@ -27,6 +27,11 @@ export class Fprintd {
   /** What a `Home` needs to reach this reader. */
   get env() {
     return { DBUS_SYSTEM_BUS_ADDRESS: this.bus.address };
+  }
+
+  /** What polkit tells fprintd. */
+  allowEveryone(allowed) {
+    return this.bus.call(...POLKIT, 'org.freedesktop.DBus.Mock.AllowUnknown', `boolean:${allowed}`);
   }
 
   async plugIn() {

@@ -18,9 +18,14 @@ export async function measureCeremony(home, request) {
   });
   const total = performance.now() - started;
   assertSuccess(reply);
-  const memory = Number(fs.readFileSync(`/proc/${host.child.pid}/status`, 'utf8').match(/VmHWM:\s*(\d+)/)[1]) / 1024;
+  const memory = peakMemory(host);
   await host.close();
   return { prompt, total, memory };
+}
+
+/** In MiB, of a host that still runs. */
+export function peakMemory(host) {
+  return Number(fs.readFileSync(`/proc/${host.child.pid}/status`, 'utf8').match(/VmHWM:\s*(\d+)/)[1]) / 1024;
 }
 
 /** Runs the cases in turn `rounds` times, so that all meet the same load, and gives the median of each field of each. */

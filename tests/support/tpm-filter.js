@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { COMMANDS } from './bus-log.js';
 
-export const RC = { FAILURE: 0x101, COMMAND_CODE: 0x143, RETRY: 0x922 };
+export const RC = { FAILURE: 0x101, COMMAND_CODE: 0x143, OBJECT_MEMORY: 0x902, RETRY: 0x922 };
 
 const CAP_COMMANDS = 2;
 

@@ -1,0 +1,32 @@
+//! Telling from the host's arguments who started it.
+
+use std::ffi::OsString;
+
+use crate::install::extension::{CHROMIUM_ID, FIREFOX_ID, Target};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Client {
+    /// A program of the user's, through `tpmfido host`.
+    Direct,
+    Ours(Target),
+    /// Another extension, which may pass on whatever a page sends. It gets `create`, `get` and bare signing
+    /// requests, and never a PIN.
+    Foreign,
+}
+
+impl Client {
+    /// Chromium passes the extension's origin; Firefox the manifest's path and the extension's ID.
+    pub fn from_browser_arguments(arguments: &[OsString]) -> Option<Self> {
+        let first = arguments.first()?.to_string_lossy();
+        if let Some(id) = first.strip_prefix("chrome-extension://") {
+            let is_ours = id.trim_end_matches('/') == CHROMIUM_ID;
+            return Some(if is_ours { Self::Ours(Target::Chromium) } else { Self::Foreign });
+        }
+        match arguments {
+            [_, id] if first.starts_with('/') && first.ends_with(".json") => {
+                Some(if id == FIREFOX_ID { Self::Ours(Target::Firefox) } else { Self::Foreign })
+            }
+            _ => None,
+        }
+    }
+}

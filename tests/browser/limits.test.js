@@ -1,0 +1,60 @@
+// The extension's limits that need no browser to be seen.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { withHost } from '../../extension-polyfill/background/host.js';
+import { enqueue } from '../../extension-polyfill/background/origin-queue.js';
+import { isOurs } from '../../extension-polyfill/page/routing.js';
+
+/** A host that starts and never answers, and a clock that the test moves. Returns the requests that were sent. */
+function silentHost(t) {
+  const sent = [];
+  const event = { addListener() {} };
+  const port = { onMessage: event, onDisconnect: event, postMessage: (message) => sent.push(message), disconnect() {} };
+  globalThis.chrome = { runtime: { connectNative: () => port, getManifest: () => ({ version: '1' }) } };
+  t.mock.timers.enable({ apis: ['setTimeout'] });
+  return sent;
+}
+
+test('a host that is silent for 30 seconds leaves the request to the browser', async (t) => {
+  silentHost(t);
+  const reply = withHost((host) => host.request({ type: 'probe' }));
+  t.mock.timers.tick(30_000);
+  const { code, fallback } = (await reply).error;
+  assert.deepEqual([code, fallback], ['host-silent', true]);
+});
+
+test('an origin has one host at a time and 64 requests waiting, whatever other origins do', async (t) => {
+  const sent = silentHost(t);
+  for (let index = 0; index < 64; index++) enqueue('https://a.example', { index });
+  enqueue('https://b.example', { index: 'other' });
+  assert.match((await enqueue('https://a.example', {})).error.message, /Too many/);
+  assert.deepEqual(sent.map(({ index }) => index), [0, 'other']);
+});
+
+test('an origin starts at most five hosts a second', async (t) => {
+  const sent = silentHost(t);
+  const settled = () => new Promise((resolve) => setImmediate(resolve));
+  globalThis.chrome.runtime.connectNative().onMessage.addListener = (reply) => setImmediate(() => reply({ type: 'error' }));
+  const [first] = [0, 1].map((index) => enqueue('https://c.example', { index }));
+  await first;
+  for (const [milliseconds, started] of [[199, 1], [1, 2]]) {
+    t.mock.timers.tick(milliseconds);
+    await settled();
+    assert.equal(sent.length, started);
+  }
+});
+
+test('a request past a limit, or for a remote desktop, is the browser’s', () => {
+  const sized = (length) => new Uint8Array(length);
+  const list = (length) => Array(length).fill({ type: 'public-key', id: sized(1) });
+  for (const [kind, within, past] of [
+    ['get', { challenge: sized(65_536) }, { challenge: sized(65_537) }],
+    ['get', { allowCredentials: list(64) }, { allowCredentials: list(65) }],
+    ['create', { excludeCredentials: list(64) }, { excludeCredentials: list(65) }],
+    ['create', { user: { id: sized(64) } }, { user: { id: sized(65) } }],
+    ['get', { extensions: {} }, { extensions: { remoteClientDataJSON: '{}' } }],
+  ]) {
+    const verdicts = [within, past].map((members) => isOurs(kind, { publicKey: { challenge: sized(1), user: { id: sized(1) }, ...members } }));
+    assert.deepEqual(verdicts, [true, false], Object.keys(past)[0]);
+  }
+});
