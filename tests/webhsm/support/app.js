@@ -65,4 +65,6 @@ export async function allow(session, origin) {
   await page.type('#new-origin', `${origin}\n`);
   await waitFor('the origin to be listed', () => page.$eval('#origins', (list, text) => list.innerText.includes(text), origin));
   await page.close();
+  // The page had a host of its own, which tests must not take for a signer.
+  await session.untilNothingIsLeft();
 }

@@ -21,6 +21,7 @@ export class Backend {
   content = pdfFor;
   delay = 0;
   keepsUploads = true;
+  #sockets = new Set();
 
   /** `hosts` are the names that it has a certificate for, besides `localhost`. */
   static async start(hosts = ['api.example.com', 'files.example.com']) {
@@ -33,7 +34,10 @@ export class Backend {
     });
     // On a loaded machine Node would close a connection whose next request it has not yet had time to read.
     server.keepAliveTimeout = 0;
-    server.on('connection', () => (backend.connections += 1));
+    server.on('connection', (socket) => {
+      backend.connections += 1;
+      backend.#sockets.add(socket.on('close', () => backend.#sockets.delete(socket)));
+    });
     const proxy = http.createServer((_request, response) => response.writeHead(502).end());
     proxy.on('connect', (_request, socket) => {
       socket.on('error', () => {}).write('HTTP/1.1 200 OK\r\n\r\n');
@@ -44,7 +48,9 @@ export class Backend {
     return backend;
   }
 
+  /** Also drops what a cancelled or killed host still had under way, which would count towards the next test. */
   reset() {
+    for (const socket of this.#sockets) socket.destroy();
     Object.assign(this, { requests: [], connections: 0, on: {}, content: pdfFor, delay: 0 });
   }
 
