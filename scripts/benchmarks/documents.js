@@ -55,6 +55,8 @@ const cold = await compare(many.slice(0, 1), 9);
 const batch = await compare(many.slice(0, 500), 3);
 const big = await compare(large, 3);
 const [few, all] = await medians([() => measure('tpmfido', many.slice(0, 500)), () => measure('tpmfido', many)], 3);
+const order = (items) => [desk.write('.xml', `<Order>${'<Item unit="kg"><Name>Flour</Name><Sum>100</Sum></Item>'.repeat(items)}</Order>`)];
+const [short, long] = await medians([order(20_000), order(200_000)].map((files) => () => measure('tpmfido', files)), 3);
 
 const speedup = ([ours, peer]) => peer.time / ours.time;
 const row = (name, results) => [name, ...results.flatMap(({ time, memory }) => [time, memory]), speedup(results)];
@@ -66,6 +68,8 @@ printTable([
 ]);
 const perFile = all.time / 5000 / (few.time / 500);
 console.log(`\n5,000 PDFs: ${(all.time / 5000).toFixed(2)} ms a file and ${all.memory.toFixed(1)} MiB; 500: ${(few.time / 500).toFixed(2)} ms and ${few.memory.toFixed(1)} MiB\n`);
+console.log(`XML of 1.1 MB: ${short.time.toFixed(0)} ms and ${short.memory.toFixed(1)} MiB; of 11 MB: ${long.time.toFixed(0)} ms and ${long.memory.toFixed(1)} MiB\n`);
+console.log(`ten times the XML in at most 12.5 times the time and memory: ${verdict(long.time <= 12.5 * short.time && long.memory <= 12.5 * short.memory)}`);
 console.log(`500 PDFs at least 25× pyHanko: ${verdict(speedup(batch) >= 25)}`);
 console.log(`one PDF at least 15× pyHanko: ${verdict(speedup(cold) >= 15)}`);
 console.log(`200 MB in at most 64 MiB, and faster than pyHanko: ${verdict(big[0].memory <= 64 && speedup(big) > 1)}`);

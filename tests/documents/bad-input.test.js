@@ -43,6 +43,7 @@ for (const [what, extension, content, cause] of [
   ['looping references', '.pdf', () => makePdf({ 3: page('/Annots 6 0 R'), 6: '7 0 R', 7: '6 0 R' }), /references form a loop/],
   ['looping fields', '.pdf', () => makePdf({ 1: catalog('/AcroForm<</Fields[6 0 R]>>'), 6: '<</Kids[6 0 R]>>' }), /fields form a loop/],
   ['an object stream that holds its own length', '.pdf', () => withXrefStream(...CATALOG_IN_STREAM_2, '2 0 obj\n<</Length 1 0 R>>stream\n'), /streams form a loop/],
+  ['an object stream of a million and one', '.pdf', () => withXrefStream(...CATALOG_IN_STREAM_2, `2 0 obj\n${stream('1 0 '.repeat(1_000_001), '/Type/ObjStm/N 1000001/First 0')}\nendobj\n`), /object stream/],
   ['no pages', '.pdf', () => makePdf({ 2: '<</Type/Pages/Kids[]>>' }), /no pages/],
   ['over-deep arrays', '.pdf', () => makePdf({ 1: catalog(`/A${'['.repeat(1e6)}`) }), /nest more than 100 deep/],
   ['an endless array', '.pdf', () => makePdf({ 1: catalog(`/A[${'/'.repeat(2e6)}]`) }), /more than a million values/],

@@ -16,10 +16,14 @@ const withFields = (list, objects) => pdf({ 1: catalog(`/AcroForm<</Fields[${lis
 /** Objects from 6 on, each made from a reference to the next. */
 const linked = (count, make) => Object.fromEntries(times(count, (index) => [6 + index, make(`${7 + index} 0 R`)]));
 
-let desk, signed;
+let desk, signed, silence;
 before(async () => {
   desk = await Desk.create();
   signed = { pdf: await desk.sign(pdf()), xml: await desk.sign(xml('<a/>')), cms: await desk.sign(desk.write('.txt', 'text')) };
+  // Its 20 seconds pass while the other tests run.
+  const tsa = await TimestampAuthority.start(desk.ca);
+  tsa.respond = () => new Promise(() => {});
+  silence = desk.trySign(pdf(), ['--tsa', tsa.url], CAPPED).finally(() => tsa.stop());
 });
 
 /** A file with `end` at `offset`, and a hole that takes no disk before it. */
@@ -55,6 +59,8 @@ function withEndlessObject() {
 
 for (const [what, file, cause] of [
   ['a PDF of 10 GB', () => padded(makePdf(), 1e10), /cannot reach past 10 GB/],
+  ['a header after 1 KiB', () => desk.write('.pdf', Buffer.concat([Buffer.alloc(1024, 'x'), makePdf()])), /not a PDF/],
+  ['64 KiB after the end', () => sparse('.pdf', makePdf(), 66 << 10), /truncated/],
   ['5,001 revisions', () => withRevisions(5001), /5000 revisions/],
   ['the last object number', () => pdf({ 8_388_607: 'null' }), /no object numbers left/],
   ['an object of 65 MiB', withEndlessObject, /larger than 64 MiB/],
@@ -72,6 +78,8 @@ for (const [what, file, cause] of [
 ]) {
   test(`sign refuses ${what}`, () => desk.assertRefused(file(), cause, [], CAPPED));
 }
+
+test('sign refuses a label of 25 lines', () => desk.assertRefused(pdf(), /24 lines/, ['--label', 'a\n'.repeat(25)], CAPPED));
 
 /** A BER value of indefinite length, as Latin-1. */
 const open = (tag, ...parts) => `${tag}\x80${parts.join('')}\0\0`;
@@ -130,4 +138,10 @@ test('a timestamp reply over 256 KiB is refused before the PIN', async (t) => {
   desk.home.pinentry.script();
   await desk.assertRefused(desk.write('.txt', read(desk.root)), /larger than .*262144/, ['--tsa', tsa.url], CAPPED);
   assert.deepEqual(desk.home.pinentry.prompts(), []);
+});
+
+test('a timestamp authority that never answers is given up', async () => {
+  const { code, stderr, out } = await silence;
+  assert.deepEqual([code, fs.existsSync(out)], [1, false]);
+  assert.match(stderr, /no timestamp: .*timeout/);
 });
