@@ -70,7 +70,11 @@ pub enum Error {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 pub fn list(context: &Context) -> Listing {
-    let found = tpm_key::identities(context).into_iter().chain(token::identities(context));
+    with_tokens(context, tpm_key::identities(context))
+}
+
+fn with_tokens(context: &Context, in_tpm: Vec<Result<Identity>>) -> Listing {
+    let found = in_tpm.into_iter().chain(token::identities(context));
     let mut listing = Listing { identities: Vec::new(), problems: Vec::new() };
     for outcome in found {
         match outcome {
@@ -85,12 +89,13 @@ pub fn list(context: &Context) -> Listing {
 
 /// Finds a certificate by a TPM key's name, a serial number, or a SHA-1 or SHA-256 thumbprint.
 pub fn find(context: &Context, id: &str) -> Result<Identity> {
-    let named = tpm_key::identities(context).into_iter().flatten().find(|identity| identity.is_named(id));
+    let in_tpm = tpm_key::identities(context);
+    let named = in_tpm.iter().flatten().find(|identity| identity.is_named(id)).cloned();
     // A name that cannot be a number needs no driver loaded.
     if let Some(identity) = named.as_ref().filter(|_| select::hex_digits(id).is_none()) {
         return Ok(identity.clone());
     }
-    let Listing { identities, problems } = list(context);
+    let Listing { identities, problems } = with_tokens(context, in_tpm);
     match (named, select::by_number(identities, id)) {
         (Some(named), Err(Error::NotFound(_))) => Ok(named),
         (Some(named), Ok(other)) if named.certificate() != other.certificate() => {

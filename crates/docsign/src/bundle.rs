@@ -84,6 +84,6 @@ fn refusal(why: &str) -> CertificateError {
     CertificateError(why.into())
 }
 
-/// RFC 7468's, and the older ones that it mentions, without their spaces.
+/// The usual PEM labels and some older ones, without their spaces.
 const LABELS: [&str; 7] =
     ["CERTIFICATE", "X509CERTIFICATE", "X.509CERTIFICATE", "CERTIFICATECHAIN", "PKCS7", "PKCS#7SIGNEDDATA", "CMS"];
