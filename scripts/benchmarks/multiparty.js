@@ -1,4 +1,4 @@
-// Completing and verifying a 20 MB package with 10 signers, the memory of an upload, and a 4 KB stamp.
+// Completing and verifying a 20 MB package with 10 signers, the memory of an upload, a 4 KB stamp, and how each grows.
 import { spawnSync } from 'node:child_process';
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import fs from 'node:fs';
@@ -13,7 +13,7 @@ const pdf = makePdf({ 6: stream(randomBytes(20e6).toString('latin1')) });
 const photo = await jpeg('sienna', '400x300', '+noise', 'Gaussian');
 const stage = await Stage.start();
 const keys = save(JSON.stringify(await stage.keys()), 'json');
-let finished;
+let completed;
 
 const peak = () => Number(fs.readFileSync(`/proc/${stage.copies[0].child.pid}/status`, 'utf8').match(/VmHWM:\s*(\d+)/)[1]) / 1024;
 const [draft, idle] = [await Package.draft(stage, { pdf }), peak()];
@@ -21,7 +21,10 @@ ok(await draft.upload());
 const upload = peak() - idle;
 ok(await draft.asSender('DELETE'));
 
-const [completion, floor] = await medians([complete, floorOfCompletion()], 7);
+const [completion, floor] = await medians([() => complete(pdf, 10), floorOfCompletion()], 7);
+const finished = completed;
+const tenth = makePdf({ 6: stream(randomBytes(2e6).toString('latin1')) });
+const [smaller, fewer, more] = await medians([() => complete(tenth, 10), () => complete(makePdf(), 5), () => complete(makePdf(), 50)], 3);
 await stage.stop();
 const [verification, hashing] = await medians([command(BIN, 'verify', finished, '--trust', keys), command('openssl', 'dgst', '-sha256', finished)], 21);
 const [payload, image] = [save(randomBytes(4096), 'bin'), save('', 'png')];
@@ -30,6 +33,7 @@ const [start, encode, decode] = await medians(
   101,
 );
 const stamp = encode.ms + decode.ms - 2 * start.ms;
+const [smallStamp, largeStamp] = await medians([1e5, 1e6].map(stampOf), 5);
 
 printTable([
   ['Medians', 'ms', 'floor ms', '× floor', 'goal'],
@@ -37,17 +41,25 @@ printTable([
   ['tpmfido verify; floor: openssl dgst', verification.ms, hashing.ms, verification.ms / hashing.ms, `< 3×: ${verdict(verification.ms < 3 * hashing.ms)}`],
   ['4 KB stamp, encode and decode, less two starts of tpmfido', stamp, '', '', `< 5 ms: ${verdict(stamp < 5)}`],
 ]);
+console.log();
+const growth = (what, small, large) => [what, small.ms, large.ms, large.ms / small.ms, `< 12×: ${verdict(large.ms < 12 * small.ms)}`];
+printTable([
+  ['At ten times the size', 'ms', 'then ms', '×', 'goal'],
+  growth('Completion, 2 MB to 20 MB', smaller, completion),
+  growth('Completion, 5 signers to 50', fewer, more),
+  growth('Stamp, 100 KB to 1 MB', smallStamp, largeStamp),
+]);
 console.log(`\nAn upload of ${(pdf.length / 2 ** 20).toFixed(1)} MiB raised the service's peak memory by ${upload.toFixed(1)} MiB.`);
 
 /** The answer to the last signature comes once the PDF is built, verified and stored. Mailing it is not timed. */
-async function complete() {
-  const opened = await Package.open(stage, { pdf, signers: Array.from({ length: 10 }, (_, index) => person(`Signer ${index}`)) });
-  for (let index = 1; index < 10; index++) await opened.sign(index, { photo });
+async function complete(document, count) {
+  const opened = await Package.open(stage, { pdf: document, signers: Array.from({ length: count }, (_, index) => person(`Signer ${index}`)) });
+  for (let index = 1; index < count; index++) await opened.sign(index, { photo });
   await opened.review(0);
   stage.mail.refuse = () => 451;
   const json = opened.offer(0, { photo });
   const time = await timed(async () => ok(await opened.asSigner(0, 'POST', '/signature', { json })));
-  finished = save(ok(await opened.asSender('GET', '/result')));
+  completed = save(ok(await opened.asSender('GET', '/result')));
   await stage.sql('UPDATE packages SET expires_at = 1');
   await stage.untilEmpty();
   await stage.crash();
@@ -67,6 +79,12 @@ function floorOfCompletion() {
     createHash('sha256').update(plain).digest();
     fs.writeFileSync(`${sealed}.out`, plain, { flush: true });
   });
+}
+
+function stampOf(length) {
+  const png = save('', 'png');
+  const steps = [command(BIN, 'stamp', 'encode', save(randomBytes(length), 'bin'), '--out', png), command(BIN, 'stamp', 'decode', png, '--out', save('', 'bin'))];
+  return async () => ({ ms: (await steps[0]()).ms + (await steps[1]()).ms });
 }
 
 function command(program, ...args) {
