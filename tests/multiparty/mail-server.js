@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import PostalMime from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
+import { waitFor } from '../support/process.js';
 
 export class MailServer {
   /** Parsed, each with the envelope's `recipients`. */
   messages = [];
   /** When set, gives the SMTP code with which to refuse an address, or nothing to accept it. */
   refuse;
+  #read = new Set();
 
   static async start() {
     const mail = new MailServer();
@@ -37,6 +39,13 @@ export class MailServer {
 
   to(address) {
     return this.messages.filter(({ recipients }) => recipients.includes(address));
+  }
+
+  /** As a Maildir's `code`: waits for one that no earlier call has returned. */
+  async code(address) {
+    const message = await waitFor(`a code for ${address}`, () => this.to(address).find((it) => it.subject.startsWith('Your code') && !this.#read.has(it)));
+    this.#read.add(message);
+    return message.text.match(/\b\d{6}\b/)[0];
   }
 
   stop() {

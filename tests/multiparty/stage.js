@@ -17,9 +17,9 @@ print(json.dumps(database.execute(sys.argv[2]).fetchall(), default=bytes.hex))`;
 export class Stage {
   #requests = 0;
 
-  /** `clustered` starts two copies on PostgreSQL and S3. Otherwise there is one, on SQLite and a folder. */
-  static async start({ clustered = false, flags = [], sweep = '300ms' } = {}) {
-    const stage = Object.assign(new Stage(), { directory: temporaryDirectory('signd'), mail: await MailServer.start() });
+  /** `clustered` starts two copies on PostgreSQL and S3. Otherwise there is one, on `database` or SQLite, and a folder. */
+  static async start({ clustered = false, flags = [], sweep = '300ms', directory = temporaryDirectory('signd'), database } = {}) {
+    const stage = Object.assign(new Stage(), { directory, database, mail: await MailServer.start() });
     stage.flags = ['--smtp', stage.mail.url, '--trusted-proxy', '127.0.0.1', '--sweep-interval', sweep, ...flags];
     if (clustered) {
       [stage.postgres, stage.bucket] = await Promise.all([Postgres.start(), startBucket()]);
@@ -36,6 +36,7 @@ export class Stage {
     const directories = this.postgres ? ['a', 'b'].map((name) => path.join(this.directory, name)) : [this.directory];
     const options = { database: this.database, args: [...this.flags, ...flags], env: this.bucket?.env };
     this.copies = await Promise.all(directories.map((dataDir) => Service.start({ dataDir, ...options })));
+    for (const copy of this.copies) copy.mailbox = this.mail;
     this.origin = this.copies[0].url;
   }
 

@@ -23,12 +23,7 @@ let stage, service;
 
 before(async () => {
   stage = await Stage.start({ sweep: '1h' });
-  const read = new Map();
-  const code = (email) => waitFor('a code', () => stage.mail.to(email)[read.get(email) ?? 0]).then(({ text }) => {
-    read.set(email, (read.get(email) ?? 0) + 1);
-    return text.match(/\b\d{6}\b/)[0];
-  });
-  service = Object.assign(stage.copies[0], { mailbox: { code } });
+  [service] = stage.copies;
 });
 after(() => stage.stop());
 
@@ -101,6 +96,17 @@ test('a field past its limit is refused with the limit', async () => {
   await assertRefused(authenticator.enrol(ceremony, longId), 400, 'webauthn_registration_failed', /1023/);
   await ok(authenticator.enrol(ceremony));
   await assertRefused(authenticator.sign(await authenticator.open(ceremony.email), { more: 'x'.repeat(3072) }), 401, 'webauthn_assertion_failed', /3 KiB/);
+});
+
+test('a long header is cut, and an enrolment\'s challenge lasts five minutes', async () => {
+  const ceremony = await Ceremony.upTo('signed', service, { headers: { 'user-agent': 'u'.repeat(257) } });
+  assert.equal(ceremony.signed.request_fingerprint.user_agent, 'u'.repeat(256));
+  const { challenge_id, options } = await ok(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }));
+  const step = `envelope_id = '${ceremony.id}' AND number = 5`;
+  await sql(`CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
+    UPDATE aged SET body = json_set(body, '$.at', created_at - ${5 * MINUTE + 1}); INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
+  const body = { signer_email: ceremony.email, challenge_id, credential: new Authenticator(service).create(options.challenge) };
+  await refused(ceremony.post('webauthn/register/verify', body), 400, 'webauthn_challenge_expired');
 });
 
 test('an address has 20 passkeys, and a hash lists 100 envelopes', async () => {
