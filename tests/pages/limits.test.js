@@ -2,14 +2,17 @@
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
 import { readStamp } from '../../crates/signd/web/multiparty/stamp.js';
+import { Pdf } from '../../crates/signd/web/pdf/document.js';
 import { planSignature } from '../../crates/signd/web/sign/plan.js';
 import { readDocument } from '../../crates/signd/web/ui/file-drop.js';
 import { Cms } from '../../crates/signd/web/verify/cms.js';
 import { findTrust } from '../../crates/signd/web/verify/chain.js';
+import { checkOriginal } from '../../crates/signd/web/verify/evidence.js';
+import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
 import { appendTo, catalog, makePdf, stream } from '../documents/pdf-maker.js';
 import { BIN } from '../support/home.js';
 import { runOk } from '../support/process.js';
-import { certificateIn, Workshop } from './workshop.js';
+import { certificateIn, sha256, Workshop } from './workshop.js';
 
 let shop;
 before(async () => (shop = await Workshop.create()));
@@ -75,6 +78,22 @@ test('a stamp that inflates past 1 MiB is refused', async () => {
   await runOk(BIN, ['stamp', 'encode', shop.file(Buffer.alloc(2 ** 20 + 1)), '--mode', 'rgb24', '--compress', '--size', '40x40', '--out', image]);
   const { bytes: data } = await runOk('convert', [image, '-alpha', 'off', '-depth', '8', 'rgb:-']);
   assert.throws(() => readStamp({ width: 42, height: 42, data }), /larger than 1 MiB/);
+});
+
+test('an OpenTimestamps proof that is too long, or makes too long a message, is refused', () => {
+  const hash = sha256('document');
+  const proof = (...tree) => new Uint8Array(Buffer.concat([Buffer.from('\0OpenTimestamps\0\0Proof\0\xbf\x89\xe2\xe8\x84\xe8\x92\x94\x01\x08', 'latin1'), hash, ...tree]));
+  assert.throws(() => readProof(proof(Buffer.alloc(2 ** 16)), hash), /larger than 64 KiB/);
+  assert.throws(() => readProof(proof(Buffer.alloc(8, 0xf3)), hash), /longer than 4 KiB/);
+});
+
+test('a record without a size finds its document only among the first 4,096 ends', async () => {
+  const found = (marks) => {
+    const pdf = makePdf({ 6: stream('%%EOF.'.repeat(marks)) });
+    return checkOriginal({ canonical_payload: {}, document_sha256: sha256(pdf).toString('hex') }, new Pdf(new Uint8Array(appendTo(pdf, {}))));
+  };
+  assert.equal((await found(4094)).pages, 1);
+  await assert.rejects(found(4095), /about another document/);
 });
 
 test('through all of this the process stayed under 1 GiB', () => assert.ok(process.resourceUsage().maxRSS < 2 ** 20));

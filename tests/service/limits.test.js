@@ -94,6 +94,8 @@ test('a field past its limit is refused with the limit', async () => {
   const authenticator = new Authenticator(service);
   const longId = { rest: [Buffer.alloc(16), Buffer.of(4, 0), Buffer.alloc(1024), authenticator.coseKey] };
   await assertRefused(authenticator.enrol(ceremony, longId), 400, 'webauthn_registration_failed', /1023/);
+  const longKey = Buffer.concat([Buffer.of(0xa6), authenticator.coseKey.subarray(1), Buffer.of(0x18, 99, 0x58, 200), Buffer.alloc(200)]);
+  await assertRefused(authenticator.enrol(ceremony, { rest: [Buffer.alloc(16), Buffer.of(0, 20), authenticator.id, longKey] }), 400, 'webauthn_registration_failed', /public key/);
   await ok(authenticator.enrol(ceremony));
   await assertRefused(authenticator.sign(await authenticator.open(ceremony.email), { more: 'x'.repeat(3072) }), 401, 'webauthn_assertion_failed', /3 KiB/);
 });
@@ -177,6 +179,18 @@ test('an outside service is not sent a long token, and its long answer is not re
   await refused(ceremony.askCode({ turnstile_token: 'long' }), 503, 'turnstile_unavailable');
   await waitFor('the cause', () => own.log.includes('larger than 64 KiB'));
   await ok(ceremony.askCode({ turnstile_token: 'x'.repeat(2048) }));
+});
+
+test('a long proof stays out of the seal, and a calendar is asked for 30 days', async (t) => {
+  const [padding, promise] = [Buffer.concat([Buffer.of(0xf0, 0x80, 0x10), Buffer.alloc(2048), Buffer.of(0x08)]), Buffer.from('0083dfe30d2ef90c8e020161', 'hex')];
+  const calendar = await startBodyServer(({ method }) => (method === 'POST' ? Buffer.concat([padding, promise]) : 404));
+  t.after(calendar.stop);
+  const own = await startService(t, { args: ['--calendar', calendar.origin, '--sweep-interval', '100ms'] });
+  const { ots_anchor: anchor } = (await Ceremony.upTo('sealed', own)).sealed;
+  assert.deepEqual([anchor.status, anchor.embedded_in_cms, (await request(own, anchor.proof_download)).status], ['pending', false, 200]);
+  await sqlite(own, `UPDATE anchors SET due_at = 0, created_at = created_at - ${DAY} * CASE kind WHEN 'byterange' THEN 30 ELSE 29 END`);
+  await waitFor('both to be asked about', async () => (await sqlite(own, 'SELECT 1 FROM anchors WHERE due_at = 0')) === '');
+  assert.equal(await sqlite(own, 'SELECT kind FROM anchors WHERE due_at IS NULL'), 'byterange');
 });
 
 test('tpmfido freesign refuses long terms, and a long or deep answer', async (t) => {

@@ -167,6 +167,15 @@ mod tests {
     }
 
     #[test]
+    fn record_nested_past_the_limit_is_refused() {
+        let mut record = genuine();
+        record["request_fingerprint"] = (1..32).fold(Value::Null, |inner, _| json!([inner]));
+        assert_eq!(check(&record, "Ada"), Ok(()));
+        record["request_fingerprint"] = json!([record["request_fingerprint"]]);
+        assert!(check(&record, "Ada").unwrap_err().0.contains("more than 32 levels"));
+    }
+
+    #[test]
     fn claim_of_a_passkey_needs_its_assertion() {
         let mut record = genuine();
         record["identity_method"] = "passkey".into();

@@ -31,7 +31,8 @@ export function readProof(proof, hash) {
 
   /** @param {Uint8Array} message @param {number} depth */
   function follow(message, depth) {
-    demand(depth < MAX_DEPTH && message.length <= MAX_MESSAGE, 'it is nested too deeply');
+    demand(depth < MAX_DEPTH, 'it is nested too deeply');
+    demand(message.length <= MAX_MESSAGE, 'it makes a message longer than 4 KiB');
     for (let more = true; more; ) {
       let [tag] = reader.take(1);
       more = tag === FORK;
