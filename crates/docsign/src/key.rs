@@ -4,7 +4,7 @@ use base64::Engine;
 use jiff::Timestamp;
 
 use crate::scheme::{MAX_RSA_BITS, MIN_RSA_BITS, Scheme};
-use crate::{Certificate, Error, Hash, KeyAlgorithm, Result, Signer, SignerError};
+use crate::{Certificate, Error, Hash, KeyAlgorithm, Result, Signer, SignerError, pdf};
 
 /// A [`Signer`] that threads can share. It runs one operation at a time, checks every signature against the
 /// certificate, and after an error that stops a batch never touches the token again.
@@ -62,7 +62,8 @@ impl SigningKey {
     /// `SHA256:` and the base64 of a bare signature over `text`.
     ///
     /// A bare signature could stand in for any other, so `text` must be UTF-8 without NUL, which rules out the signed
-    /// parts of CMS, X.509, TLS and SSH, and must not be an XMLDSig `SignedInfo`.
+    /// parts of CMS, X.509, TLS and SSH, and must not be an XMLDSig `SignedInfo`. Nor may it be a PDF, whose
+    /// signature can be a bare one over its bytes.
     pub fn sign_text(&self, text: &[u8]) -> Result<String> {
         let help = "sign it as a binary document";
         let text = std::str::from_utf8(text).ok().filter(|text| !text.contains('\0'));
@@ -70,6 +71,9 @@ impl SigningKey {
         let tag = text.strip_prefix('<').and_then(|rest| rest.split([' ', '>']).next());
         if tag.and_then(|tag| tag.rsplit(':').next()) == Some("SignedInfo") {
             return Err(Error::refused("the text is the SignedInfo of an XML signature", help));
+        }
+        if text.find("%PDF-").is_some_and(|header| (header as u64) < pdf::HEADER_WINDOW) {
+            return Err(Error::refused("the text is a PDF", "sign it as a PDF"));
         }
         let signature = self.sign(Hash::Sha256, text.as_bytes())?;
         Ok(format!("SHA256:{}", base64::engine::general_purpose::STANDARD.encode(signature)))

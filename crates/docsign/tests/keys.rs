@@ -35,7 +35,7 @@ fn a_token_that_refused_the_pin_is_not_asked_again() {
 fn a_bare_signature_is_made_only_over_plain_text() {
     let (key, _) = support::key(Ok);
     assert!(key.sign_text("<p>SignedInfo é</p>".as_bytes()).unwrap().starts_with("SHA256:ME"));
-    for text in [&b"a\0b"[..], b"\xff", b"<SignedInfo>", b"<ds:SignedInfo xmlns:ds=\"\">"] {
+    for text in [&b"a\0b"[..], b"\xff", b"<SignedInfo>", b"<ds:SignedInfo xmlns:ds=\"\">", b"x\n%PDF-1.7\n%%EOF"] {
         assert!(key.sign_text(text).is_err());
     }
 }
