@@ -55,6 +55,14 @@ proptest! {
     }
 }
 
+#[test]
+fn a_signature_takes_no_number_that_the_form_or_signed_pages_refer_to() {
+    let catalog = "<</Type/Catalog/Pages 2 0 R/AcroForm<</Fields[4 5 R]>>>>";
+    let page = "<</Type/Page/Parent 2 0 R/Resources<</XObject<</A 7 0 R/B 8 0 R>>>>>>";
+    let once = sign_pdf(&support::pdf(&[catalog, "<</Type/Pages/Kids[3 0 R]/Count 1>>", page])).unwrap();
+    assert!(is_verified(pdf::verify(&Source::from_bytes(sign_pdf(&once).unwrap()), &KEY.1)));
+}
+
 fn damage() -> impl Strategy<Value = Vec<(Index, u8)>> {
     let byte = prop_oneof![any::<u8>(), prop::sample::select(&b"0129 -R/<>[]()%&;:\"'\n"[..])];
     prop::collection::vec((any::<Index>(), byte), 1..3)
@@ -83,17 +91,11 @@ fn sign_xml(bytes: &[u8]) -> Result<Vec<u8>> {
 }
 
 fn plain_pdf() -> Vec<u8> {
-    let objects = [
+    support::pdf(&[
         "<</Type/Catalog/Pages 2 0 R/AcroForm<</Fields[5 0 R]>>>>",
         "<</Type/Pages/Kids[3 0 R]/Count 1/MediaBox[0 0 595.3 842]/Rotate 90>>",
         "<</Type/Page/Parent 2 0 R/Contents 4 0 R/Annots[5 0 R]>>",
         "<</Length 7>>\nstream\nPay 100\nendstream",
         "<</Subtype/Widget/FT/Tx/T(a\\051)/V<41>/Rect[0 0 9 9]>>",
-    ];
-    let (mut text, mut table) = (String::from("%PDF-1.7\n"), String::from("xref\n0 6\n0000000000 65535 f \n"));
-    for (object, number) in objects.iter().zip(1..) {
-        table += &format!("{:010} 00000 n \n", text.len());
-        text += &format!("{number} 0 obj\n{object}\nendobj\n");
-    }
-    format!("{text}{table}trailer\n<</Size 6/Root 1 0 R>>\nstartxref\n{}\n%%EOF\n", text.len()).into()
+    ])
 }

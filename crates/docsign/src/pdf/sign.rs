@@ -46,6 +46,10 @@ pub fn prepare<'a>(source: &'a Source, name: &str, room: usize, options: &Option
     if let Some(label) = options.label.filter(|label| !label.text().is_empty()) {
         signature.set("Reason", Object::text(label.text()));
     }
+    if fields.iter().any(Field::is_signed) {
+        // Any dangling reference matters to an earlier signature. Damage that this meets has broken that one already.
+        let _ = document.read_all();
+    }
     let mut update = Update::new(&document)?;
     let mut edit = Edit { signature: update.reserve(), update, time, pages: &pages };
     // Older poppler obeys this by drawing signature fields blank. Switching it off could blank the form's values, so

@@ -37,3 +37,15 @@ pub fn key(tamper: impl FnMut(Vec<u8>) -> Outcome + Send + 'static) -> (SigningK
     let trust = Trust::new(chain.clone(), jiff::Timestamp::now());
     (SigningKey::new(Box::new(SoftwareKey { key, chain, tamper })).expect("the certificate can sign"), trust)
 }
+
+/// A PDF of these objects, numbered from 1. The first is the catalog.
+#[allow(dead_code, reason = "not every test file makes a PDF")]
+pub fn pdf(objects: &[impl AsRef<str>]) -> Vec<u8> {
+    let size = objects.len() + 1;
+    let (mut text, mut table) = (String::from("%PDF-1.7\n"), format!("xref\n0 {size}\n0000000000 65535 f \n"));
+    for (object, number) in objects.iter().zip(1..) {
+        table += &format!("{:010} 00000 n \n", text.len());
+        text += &format!("{number} 0 obj\n{}\nendobj\n", object.as_ref());
+    }
+    format!("{text}{table}trailer\n<</Size {size}/Root 1 0 R>>\nstartxref\n{}\n%%EOF\n", text.len()).into()
+}

@@ -1,7 +1,5 @@
 //! Whether an update only adds pages and one signature field, and leaves the original pages as they were.
 
-use std::collections::{BTreeSet, HashSet};
-
 use crate::pdf::revisions::{Fault, layout};
 use crate::pdf::syntax::{Dict, Document, Entry, Object, Ref};
 use crate::pdf::{damaged, form, page};
@@ -29,29 +27,6 @@ pub fn page_tree(document: &Document, catalog: &Dict, pages: usize) -> crate::Re
     Ok((id.ok_or_else(|| damaged("its page tree does not give the right number of pages"))?, tree))
 }
 
-/// The numbers that the document refers to without defining them.
-pub fn dangling(document: &Document) -> crate::Result<BTreeSet<u32>> {
-    let mut pending = vec![document.xref.trailer.get("Root").clone()];
-    let (mut seen, mut dangling) = (HashSet::new(), BTreeSet::new());
-    while let Some(object) = pending.pop() {
-        match object {
-            Object::Ref(id) if document.xref.get(id.number) == Entry::Free => drop(dangling.insert(id.number)),
-            Object::Ref(id) if seen.insert(id) => {
-                let object = document.get(id)?;
-                if let Object::Stream(dict, start) = &object {
-                    // The data must end inside this revision, not run on into the next.
-                    document.extent(dict, *start)?;
-                }
-                pending.push(object);
-            }
-            Object::Array(items) => pending.extend(items),
-            Object::Dict(dict) | Object::Stream(dict, _) => pending.extend(dict.into_values()),
-            _ => {}
-        }
-    }
-    Ok(dangling)
-}
-
 fn added(old: &Document, new: &Document) -> Result<Added, Fault> {
     layout::check(old, new)?;
     require(new.xref.sections.len() == old.xref.sections.len() + 1, "more than one revision was appended")?;
@@ -61,7 +36,8 @@ fn added(old: &Document, new: &Document) -> Result<Added, Fault> {
     let ((catalog_id, old_catalog), (_, new_catalog)) = (old.catalog()?, new.catalog()?);
     let original_pages = page::pages(old, &old_catalog)?.len();
     let (tree_id, old_tree) = page_tree(old, &old_catalog, original_pages)?;
-    let dangling = dangling(old)?;
+    old.read_all()?;
+    let dangling = old.dangling();
     let is_new = |number: u32| old.xref.get(number) == Entry::Free && !dangling.contains(&number);
     for &(number, entry) in &new.xref.entries {
         if entry != old.xref.get(number) && !is_new(number) && number != catalog_id.number && number != tree_id.number {

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 
 use super::{Sheets, shape};
 use crate::pdf::permissions::{self, Restrictions};
-use crate::pdf::syntax::{Dict, Document, MAX_NUMBER, Object, Unsigned, Update};
-use crate::pdf::{damaged, form, page, too_large};
+use crate::pdf::syntax::{Dict, Document, Object, Unsigned, Update};
+use crate::pdf::{damaged, form, page};
 use crate::{Error, Result, SigningKey, Source, cms};
 
 pub struct Fitness {
@@ -58,16 +58,8 @@ fn prepare(source: &Source, sheets: &Sheets, signature: Dict, room: usize) -> Re
     let pages = page::pages(&document, &catalog)?.len();
     let (tree_id, mut tree) = shape::page_tree(&document, &catalog, pages)?;
 
+    document.read_all()?;
     let mut update = Update::new(&document)?;
-    // A reference to nothing would come to mean one of the new objects.
-    let dangling = shape::dangling(&document)?;
-    let mut next = update.reserve().number;
-    while next <= LAST_START && dangling.range(next..next + MAX_NEW_OBJECTS).next().is_some() {
-        next = update.reserve().number;
-    }
-    if next > LAST_START {
-        return Err(too_large("it has no object numbers left"));
-    }
     let (signature_id, field_id) = (update.reserve(), update.reserve());
     let first_page = update.reserve();
     let mut kids = document.array(&tree, "Kids")?;
@@ -135,8 +127,5 @@ fn refuse_unfit(document: &Document, catalog: &Dict, fields: &[form::Field]) -> 
     Ok(())
 }
 
-/// Far above what the pages, their pictures and their fonts take.
-const MAX_NEW_OBJECTS: u32 = 2_000;
-const LAST_START: u32 = MAX_NUMBER as u32 - MAX_NEW_OBJECTS;
 const PRINT_AND_LOCKED: i64 = 4 | 128;
 const SIGNATURES_EXIST_AND_APPEND_ONLY: i64 = 3;

@@ -1,5 +1,5 @@
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -18,6 +18,7 @@ pub struct Document<'a> {
     streams: RefCell<HashMap<u32, Rc<ObjectStream>>>,
     cached_len: Cell<usize>,
     opening_stream: Cell<bool>,
+    dangling: RefCell<BTreeSet<u32>>,
 }
 
 pub struct ObjectStream {
@@ -54,8 +55,8 @@ impl<'a> Document<'a> {
     pub fn open(source: &'a Source, end: u64) -> Result<Self> {
         let file = File::new(source, end)?;
         let xref = Xref::read(&file)?;
-        let (streams, cached_len, opening_stream) = Default::default();
-        let mut document = Self { file, xref, cipher: None, streams, cached_len, opening_stream };
+        let (streams, cached_len, opening_stream, dangling) = Default::default();
+        let mut document = Self { file, xref, cipher: None, streams, cached_len, opening_stream, dangling };
         if document.xref.trailer.has("Encrypt") {
             document.cipher = Some(Cipher::open(&document)?);
             document.streams.get_mut().clear();
@@ -81,6 +82,33 @@ impl<'a> Document<'a> {
         Ok(())
     }
 
+    /// Reads every object that the catalog leads to.
+    pub fn read_all(&self) -> Result<()> {
+        let mut pending = vec![self.xref.trailer.get("Root").clone()];
+        let mut seen = HashSet::new();
+        while let Some(object) = pending.pop() {
+            match object {
+                Object::Ref(id) if seen.insert(id) => {
+                    let object = self.get(id)?;
+                    if let Object::Stream(dict, start) = &object {
+                        // The data must end inside this revision, not run on into the next.
+                        self.extent(dict, *start)?;
+                    }
+                    pending.push(object);
+                }
+                Object::Array(items) => pending.extend(items),
+                Object::Dict(dict) | Object::Stream(dict, _) => pending.extend(dict.into_values()),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The numbers that have been asked for so far, and are not defined.
+    pub fn dangling(&self) -> BTreeSet<u32> {
+        self.dangling.borrow().clone()
+    }
+
     pub fn catalog(&self) -> Result<(Ref, Dict)> {
         let missing = || damaged("it has no catalog");
         let id = self.xref.trailer.get("Root").as_ref().ok_or_else(missing)?;
@@ -89,7 +117,10 @@ impl<'a> Document<'a> {
 
     pub fn get(&self, id: Ref) -> Result<Object> {
         match self.xref.get(id.number) {
-            Entry::Free => Ok(Object::Null),
+            Entry::Free => {
+                self.dangling.borrow_mut().insert(id.number);
+                Ok(Object::Null)
+            }
             Entry::At { position, generation } if generation == id.generation => self.at(position, id),
             Entry::InStream(number, _) if id.generation == 0 => {
                 let stream = self.object_stream(number)?;

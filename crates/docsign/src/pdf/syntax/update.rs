@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -14,6 +14,7 @@ pub struct Update<'a> {
     /// Each object's offset from the header.
     offsets: BTreeMap<Ref, u64>,
     next_number: u32,
+    avoided: BTreeSet<u32>,
     seed: [u8; 16],
 }
 
@@ -24,17 +25,30 @@ pub struct Unsigned {
 }
 
 impl<'a> Update<'a> {
+    /// New objects avoid the dangling numbers met so far, or a reference to nothing would come to mean one of them.
     pub fn new(document: &'a Document) -> Result<Self> {
+        let avoided = document.dangling();
         let next_number = document.xref.declared_size().max(document.xref.needed_size()).max(1);
-        if next_number > MAX_NUMBER - 1_000 {
+        let skipped = avoided.iter().filter(|number| (next_number..=MAX_NUMBER).contains(&u64::from(**number))).count();
+        if next_number + skipped as u64 > MAX_NUMBER - MAX_NEW_OBJECTS {
             return Err(too_large("it has no object numbers left"));
         }
         let mut seed = [0; 16];
         getrandom::fill(&mut seed).map_err(io::Error::other)?;
-        Ok(Self { document, bytes: b"\n".into(), offsets: BTreeMap::new(), next_number: next_number as u32, seed })
+        Ok(Self {
+            document,
+            bytes: b"\n".into(),
+            offsets: BTreeMap::new(),
+            next_number: next_number as u32,
+            avoided,
+            seed,
+        })
     }
 
     pub fn reserve(&mut self) -> Ref {
+        while self.avoided.contains(&self.next_number) {
+            self.next_number += 1;
+        }
         self.next_number += 1;
         Ref { number: self.next_number - 1, generation: 0 }
     }
@@ -173,4 +187,6 @@ impl<'a> Update<'a> {
     }
 }
 
+/// Far above what added pages, their pictures and their fonts take.
+const MAX_NEW_OBJECTS: u64 = 2_000;
 const BYTE_RANGE_LEN: usize = 44;
