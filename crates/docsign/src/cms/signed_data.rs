@@ -59,9 +59,9 @@ impl SignedData {
     pub fn signers(&self) -> Result<Vec<SignerInfo<'_>>, String> {
         let values = Reader::new(&self.signer_infos).next().and_then(Value::items);
         let values = values.filter(|values| values.len() <= MAX_SIGNERS);
-        values
-            .and_then(|values| values.into_iter().map(SignerInfo::parse).collect())
-            .ok_or_else(|| format!("the list of signers is malformed or has more than {MAX_SIGNERS}"))
+        values.and_then(|values| values.into_iter().map(SignerInfo::parse).collect()).ok_or_else(|| {
+            format!("the list of signers is malformed or has more than {MAX_SIGNERS}, or one has too many attributes")
+        })
     }
 }
 

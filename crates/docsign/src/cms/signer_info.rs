@@ -28,7 +28,10 @@ impl<'a> SignerInfo<'a> {
             signature: fields.tagged(asn1::OCTET_STRING)?.body,
             unsigned: fields.tagged(asn1::CONTEXT_1),
         };
-        (value.tag == asn1::SEQUENCE && fields.rest().is_empty()).then_some(info)
+        let attributes = [info.signed, info.unsigned].into_iter().flatten().flat_map(Value::reader);
+        let parts = attributes.flat_map(|attribute| [attribute].into_iter().chain(attribute_values(attribute)));
+        let is_modest = parts.take(MAX_ATTRIBUTE_PARTS + 1).count() <= MAX_ATTRIBUTE_PARTS;
+        (value.tag == asn1::SEQUENCE && fields.rest().is_empty() && is_modest).then_some(info)
     }
 
     pub fn certificate(&self, candidates: &[Certificate]) -> Option<Certificate> {
@@ -143,6 +146,10 @@ impl<'a> SignerInfo<'a> {
     }
 }
 
+fn attribute_values(attribute: Value<'_>) -> impl Iterator<Item = Value<'_>> {
+    attribute.reader().nth(1).into_iter().flat_map(Value::reader)
+}
+
 fn values(attributes: Option<Value<'_>>, kind: ObjectIdentifier) -> Option<Vec<Value<'_>>> {
     let mut found = Vec::new();
     for attribute in attributes.map_or(Some(Vec::new()), Value::items)? {
@@ -153,3 +160,6 @@ fn values(attributes: Option<Value<'_>>, kind: ObjectIdentifier) -> Option<Vec<V
     }
     Some(found)
 }
+
+/// A signer's attributes and their values together. A report spends far more on each than its two bytes.
+const MAX_ATTRIBUTE_PARTS: usize = 1_000;

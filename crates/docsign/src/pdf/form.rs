@@ -89,4 +89,4 @@ impl Field {
 const READ_ONLY: i64 = 1;
 const MAX_FIELDS: usize = 100_000;
 const MAX_DEPTH: usize = 64;
-const MAX_NAME_LEN: usize = 1_024;
+pub const MAX_NAME_LEN: usize = 1_024;

@@ -1,5 +1,8 @@
 //! What signatures and encryption allow to be done to a document (ISO 32000-2 §12.8.2 and table 22).
 
+use std::collections::{HashMap, HashSet};
+
+use super::form::MAX_NAME_LEN;
 use super::syntax::{Dict, Document};
 use crate::Result;
 
@@ -7,13 +10,11 @@ use crate::Result;
 pub struct Restrictions {
     /// The lowest /P: 1 allows no change, 2 filling in and signing, 3 also annotating.
     pub level: Option<i64>,
-    locks: Vec<Lock>,
-}
-
-struct Lock {
-    names: Vec<String>,
-    /// Everything but `names` is locked.
-    inverted: bool,
+    locked: HashSet<String>,
+    /// How many locks cover everything but the fields that they spare.
+    blanket_locks: usize,
+    /// How many of those spare each name. No lock counts for both a group and a field in it.
+    spared: HashMap<String, usize>,
 }
 
 impl Restrictions {
@@ -42,9 +43,9 @@ impl Restrictions {
     }
 
     pub fn locks(&self, field: &str) -> bool {
-        let names =
-            |name: &String| field.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-        self.locks.iter().any(|lock| lock.names.iter().any(names) != lock.inverted)
+        let names = || groups_of(field).chain([field]);
+        names().any(|name| self.locked.contains(name))
+            || names().filter_map(|name| self.spared.get(name)).sum::<usize>() < self.blanket_locks
     }
 
     fn add_lock(&mut self, document: &Document, lock: &Dict) -> Result<()> {
@@ -56,19 +57,31 @@ impl Restrictions {
         if action.is_null() {
             return Ok(());
         }
-        let mut names = Vec::new();
+        let mut names = HashSet::new();
         if action.is_name("Include") || action.is_name("Exclude") {
             for name in document.array(lock, "Fields")? {
-                names.extend(document.resolve(&name)?.as_text());
+                names.extend(document.resolve(&name)?.as_text().filter(|name| name.len() <= MAX_NAME_LEN));
             }
         }
-        self.locks.push(Lock { names, inverted: !action.is_name("Include") });
+        if action.is_name("Include") {
+            self.locked.extend(names);
+            return Ok(());
+        }
+        self.blanket_locks += 1;
+        for name in names.iter().filter(|name| !groups_of(name).any(|group| names.contains(group))) {
+            *self.spared.entry(name.clone()).or_default() += 1;
+        }
         Ok(())
     }
 
     fn lower(&mut self, level: i64) {
         self.level = Some(self.level.map_or(level, |old| old.min(level)));
     }
+}
+
+/// `a` and `a.b`, for `a.b.c`.
+fn groups_of(field: &str) -> impl Iterator<Item = &str> {
+    field.match_indices('.').map(|(end, _)| &field[..end])
 }
 
 /// Whether the owner of an encrypted document allows signing an existing field, and adding a new one.

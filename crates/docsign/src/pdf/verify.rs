@@ -51,7 +51,7 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
 
 struct Signature {
     field: Field,
-    dict: Dict,
+    value: Object,
     /// Where the signed bytes end, if the byte range is sound.
     end: Option<u64>,
     certificates: Vec<Certificate>,
@@ -75,16 +75,17 @@ impl Signature {
         let kind = if is_timestamp { SignatureKind::DocumentTimestamp } else { SignatureKind::Signature };
         let mut report = SignatureReport::new(kind, Some(field.name.clone()));
         report.claimed_time = dict.get("M").as_text().and_then(|text| date(&text));
-        let mut signature = Self { field, dict, end: None, certificates: Vec::new(), report };
-        if let Err(problem) = signature.check(document.file.source, trust) {
+        let value = dict.get("Contents").as_bytes().map(|bytes| Object::String(bytes.into())).unwrap_or_default();
+        let mut signature = Self { field, value, end: None, certificates: Vec::new(), report };
+        if let Err(problem) = signature.check(document.file.source, &dict, trust) {
             signature.report.problems.push(problem);
         }
         Ok(signature)
     }
 
-    fn check(&mut self, source: &Source, trust: &Trust) -> Result<(), String> {
-        let contents = self.dict.get("Contents").as_bytes().ok_or("the signature has no value")?;
-        let ranges = signed_ranges(source, &self.dict, contents)?;
+    fn check(&mut self, source: &Source, dict: &Dict, trust: &Trust) -> Result<(), String> {
+        let contents = dict.get("Contents").as_bytes().ok_or("the signature has no value")?;
+        let ranges = signed_ranges(source, dict, contents)?;
         self.end = Some(ranges[1].end);
         let digest = |hash| source.digest(hash, &ranges).map_err(|error| error.to_string());
 
@@ -101,7 +102,7 @@ impl Signature {
             self.report.chain = chain.map_err(|why| self.report.notes.push(why)).ok();
             return Ok(());
         }
-        if !["ETSI.CAdES.detached", "adbe.pkcs7.detached"].iter().any(|name| self.dict.get("SubFilter").is_name(name)) {
+        if !["ETSI.CAdES.detached", "adbe.pkcs7.detached"].iter().any(|name| dict.get("SubFilter").is_name(name)) {
             return Err("the signature is of a kind that is not supported; PAdES and detached PKCS#7 are".into());
         }
         // With content of its own, it would be a signature over that content.
@@ -149,7 +150,7 @@ impl Signature {
         let field = field.dict(revision)?;
         let mut restrictions = Restrictions::default();
         restrictions.add_field(revision, &field)?;
-        Ok((revision.dict(&field, "V")?.get("Contents") == self.dict.get("Contents")).then_some(restrictions))
+        Ok((revision.dict(&field, "V")?.get("Contents") == &self.value).then_some(restrictions))
     }
 }
 

@@ -89,7 +89,7 @@ impl<'t> Reference<'t> {
             match &*transform.attribute("Algorithm").unwrap_or_default() {
                 BASE64 if transform.parent().elements().count() == 1 => return Ok(Self { selection, canonical: None }),
                 ENVELOPED => selection.without = Some(signature),
-                XPATH | XPATH_FILTER if removes_signatures(transform) => selection.without_signatures = true,
+                XPATH | XPATH_FILTER if removes_signatures(transform, budget)? => selection.without_signatures = true,
                 _ => canonical = Some(algorithms::canonical(transform)?),
             }
         }
@@ -103,8 +103,8 @@ impl<'t> Reference<'t> {
 }
 
 /// The two expressions with which documents take several signatures side by side.
-fn removes_signatures(transform: Node) -> bool {
-    let [xpath] = transform.elements().take(2).collect::<Vec<_>>()[..] else { return false };
+fn removes_signatures(transform: Node, budget: &Budget) -> Result<bool, String> {
+    let [xpath] = transform.elements().take(2).collect::<Vec<_>>()[..] else { return Ok(false) };
     let text = xpath.text();
     let name = match transform.attribute("Algorithm").as_deref() {
         Some(XPATH) if xpath.is(DSIG, "XPath") => {
@@ -117,9 +117,12 @@ fn removes_signatures(transform: Node) -> bool {
         }
         _ => None,
     };
-    let Some((prefix, "Signature")) = name.map(split).filter(|(prefix, _)| !prefix.is_empty()) else { return false };
+    let Some((prefix, "Signature")) = name.map(split).filter(|(prefix, _)| !prefix.is_empty()) else {
+        return Ok(false);
+    };
+    budget.spend(xpath.ancestry().map(|node| 16 * (1 + node.attributes().len())).sum())?;
     let binding = xpath.ancestry().flat_map(Node::attributes).find(|attribute| attribute.declares() == Some(prefix));
-    binding.is_some_and(|binding| binding.namespace == DSIG)
+    Ok(binding.is_some_and(|binding| binding.namespace == DSIG))
 }
 
 pub fn children<'t>(parent: Node<'t>, name: &'static str) -> impl Iterator<Item = Node<'t>> {
@@ -137,4 +140,27 @@ pub fn optional_child<'t>(parent: Node<'t>, name: &'static str) -> Result<Option
 
 pub fn child<'t>(parent: Node<'t>, name: &'static str) -> Result<Node<'t>, String> {
     optional_child(parent, name)?.ok_or_else(|| format!("{} has no {name}", parent.local_name()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn looking_up_a_prefix_for_each_transform_counts_as_work() {
+        let resolve = |transforms| {
+            let attributes: String = (0..999).map(|number| format!(" a{number}=''")).collect();
+            let transform =
+                format!("<Transform Algorithm='{XPATH}'><XPath>not(ancestor-or-self::d:Signature)</XPath></Transform>");
+            let text = format!(
+                "<a xmlns='{DSIG}' xmlns:d='{DSIG}'><Reference URI=''{attributes}><Transforms>{}</Transforms></Reference></a>",
+                transform.repeat(transforms)
+            );
+            let tree = Tree::parse(&text).unwrap();
+            let reference = child(tree.root(), "Reference").unwrap();
+            Reference::resolve(reference, reference, &Ids::of(&tree), &Budget::for_document(&tree)).map(drop)
+        };
+        assert_eq!(resolve(2), Ok(()));
+        assert!(resolve(3_000).unwrap_err().contains("far more work"));
+    }
 }

@@ -71,17 +71,18 @@ impl<'a> Annexed<'a> {
         let old = Document::open(self.source, self.original_len).map_err(text)?;
         let new = Document::open(self.source, self.source.len()).map_err(text)?;
         let added = shape::check(&old, &new)?;
-        let mut images = BTreeMap::new();
+        let (mut images, mut image_bytes) = (BTreeMap::new(), 0);
         for page in &added.pages {
             let named = images_of(&new, page).map_err(text)?;
             for name in named.keys() {
                 let image =
                     image(&new, named.get(name)).map_err(text)?.ok_or("an added picture is not a plain image")?;
+                image_bytes += image.data.len();
                 if images.insert(String::from_utf8_lossy(name).into_owned(), image).is_some() {
                     return Err("two added pictures have one name".into());
                 }
-                if images.values().map(|image| image.data.len()).sum::<usize>() > MAX_IMAGE_BYTES {
-                    return Err("the added pictures are larger than 64 MiB".into());
+                if image_bytes > MAX_IMAGE_BYTES || images.len() > MAX_IMAGES {
+                    return Err(format!("the added pictures are more than {MAX_IMAGES}, or larger than 64 MiB"));
                 }
             }
         }
@@ -150,4 +151,5 @@ fn image(document: &Document, reference: &Object) -> Result<Option<StoredImage>>
 }
 
 const PAGES_SEARCHED: usize = 100;
+const MAX_IMAGES: usize = 1_000;
 const MAX_IMAGE_BYTES: usize = 64 << 20;

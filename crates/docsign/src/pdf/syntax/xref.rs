@@ -115,6 +115,7 @@ impl Xref {
         }
         let (range, _) = file.extent(start, dict.get("Length"))?;
         let raw = file.read(range.start..range.end.min(start + filter::MAX_STREAM_LEN))?;
+        file.spend(raw.len() as u64)?;
         let data = filter::decode(&raw, dict.get("Filter"), dict.get("DecodeParms"))?;
         file.spend(data.len() as u64)?;
 

@@ -127,7 +127,7 @@ impl<'t> Node<'t> {
     }
 
     /// Namespace declarations included.
-    pub fn attributes(self) -> impl Iterator<Item = Attribute<'t>> {
+    pub fn attributes(self) -> impl ExactSizeIterator<Item = Attribute<'t>> {
         let tree = self.tree;
         self.data().attributes.clone().map(move |index| {
             let AttributeData { name, value, namespace } = &tree.attributes[index as usize];
