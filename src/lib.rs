@@ -8,6 +8,8 @@ mod encoding;
 mod error;
 mod files;
 mod freesign;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod host;
 mod https;
 mod install;
