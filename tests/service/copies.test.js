@@ -90,6 +90,14 @@ onBothDatabases(({ start, copy, sql }) => {
     }
   });
 
+  test('a copy that has seen steps which the database lost goes by the database', async () => {
+    const ceremony = await Ceremony.upTo('verified', copies[0]);
+    await sql(copies[0], `DELETE FROM steps WHERE envelope_id = '${ceremony.id}' AND number = 3`);
+    await refused(ceremony.sign(), 400, 'payload_otp_mismatch');
+    const { chain } = await ceremony.audit();
+    assert.deepEqual([chain.valid, chain.event_count], [true, 2]);
+  });
+
   test('old drafts are deleted, and signed envelopes stay', async () => {
     const service = await start();
     const [old, signed, young] = [await Ceremony.upTo('sent', service), await Ceremony.upTo('signed', service), await Ceremony.upTo('sent', service)];

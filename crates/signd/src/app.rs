@@ -8,16 +8,16 @@ use docsign::{Hash, SigningKey};
 use url::Url;
 
 use crate::config::{Config, is_loopback};
-use crate::db::Db;
+use crate::db::{Batch, Db};
 use crate::errands::Errands;
-use crate::files;
-use crate::freesign::Turns;
+use crate::freesign::{self, Recent, Turns};
 use crate::http::metrics::Metrics;
 use crate::keys::{self, Authority};
 use crate::mail::Mailer;
 use crate::multiparty::Packages;
 use crate::secret::Secret;
 use crate::turnstile::Turnstile;
+use crate::{files, rate_limit};
 
 pub struct App {
     pub config: Config,
@@ -26,6 +26,8 @@ pub struct App {
     /// The public URL's host, which is also the passkeys' RP ID.
     pub host: String,
     pub db: Db,
+    pub add_step: Batch,
+    pub take_allowance: Batch,
     pub secret: Secret,
     pub mailer: Mailer,
     pub errands: Errands,
@@ -36,6 +38,7 @@ pub struct App {
     pub platform_key: Option<Arc<SigningKey>>,
     pub turnstile: Option<Turnstile>,
     pub turns: Turns,
+    pub recent: Recent,
     pub packages: Packages,
 }
 
@@ -66,12 +69,14 @@ impl App {
         let authority = Authority::open(&config, &db, &secret, &host).await?;
         let platform_key = platform_key(&config).context("cannot make platform seals (see --seal-cert)")?;
         let turnstile = Turnstile::load(&config)?;
-        let (errands, metrics, turns) = Default::default();
+        let (errands, metrics, turns, recent) = Default::default();
         Ok(Self {
             pages,
             config,
             origin,
             host,
+            add_step: db.batch(freesign::ADD_STEP),
+            take_allowance: db.batch(rate_limit::TAKE),
             db,
             secret,
             mailer,
@@ -81,6 +86,7 @@ impl App {
             platform_key,
             turnstile,
             turns,
+            recent,
             packages,
         })
     }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
+use std::sync::Arc;
 
 use axum::Json;
 use axum::http::{StatusCode, header};
@@ -71,6 +72,12 @@ impl ApiError {
 
 impl From<sqlx::Error> for ApiError {
     fn from(error: sqlx::Error) -> Self {
+        Self::unavailable(STORE_UNAVAILABLE, "database", error)
+    }
+}
+
+impl From<Arc<sqlx::Error>> for ApiError {
+    fn from(error: Arc<sqlx::Error>) -> Self {
         Self::unavailable(STORE_UNAVAILABLE, "database", error)
     }
 }

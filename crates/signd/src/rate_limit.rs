@@ -5,9 +5,22 @@
 
 use std::time::Duration;
 
+use serde_json::json;
+
 use crate::app::App;
 use crate::clock;
 use crate::error::{ApiError, Result};
+
+/// A row is the subject, the time, the cost, and the latest `whole_at` that leaves room for that cost.
+pub const TAKE: &str = "
+    , wanted AS MATERIALIZED (SELECT value->>0 AS subject, CAST(value->>1 AS BIGINT) AS now,
+        CAST(value->>2 AS BIGINT) AS cost, CAST(value->>3 AS BIGINT) AS latest FROM given)
+    INSERT INTO rate_limits (subject, whole_at) SELECT subject, now + cost FROM wanted WHERE true
+    ON CONFLICT (subject) DO UPDATE SET whole_at = (
+        SELECT CASE WHEN rate_limits.whole_at > now THEN rate_limits.whole_at ELSE now END + cost
+        FROM wanted WHERE subject = excluded.subject)
+    WHERE rate_limits.whole_at <= (SELECT latest FROM wanted WHERE subject = excluded.subject)
+    RETURNING subject";
 
 #[derive(Clone, Copy)]
 pub struct RateLimit {
@@ -29,13 +42,7 @@ impl RateLimit {
         }
         let (key, now) = (self.key(app, subject), clock::now());
         let latest = now + clock::millis(self.window) - self.cost();
-        let taken = sqlx::query(
-            "INSERT INTO rate_limits (subject, whole_at) VALUES ($1, $2 + $3) ON CONFLICT (subject) DO UPDATE
-             SET whole_at = CASE WHEN rate_limits.whole_at > $2 THEN rate_limits.whole_at ELSE $2 END + $3
-             WHERE rate_limits.whole_at <= $4",
-        );
-        if taken.bind(&key).bind(now).bind(self.cost()).bind(latest).execute(app.db.writer()).await?.rows_affected() > 0
-        {
+        if app.take_allowance.write(json!([key, now, self.cost(), latest])).await? {
             return Ok(());
         }
         let whole_at = sqlx::query_scalar("SELECT whole_at FROM rate_limits WHERE subject = $1").bind(&key);

@@ -1,5 +1,6 @@
 //! SQLite or PostgreSQL behind one set of queries: `$1` parameters, and the types TEXT, BIGINT and BYTEA.
 
+mod batch;
 mod migrations;
 
 use std::os::unix::fs::OpenOptionsExt;
@@ -9,6 +10,7 @@ use anyhow::{Context, bail};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{Any, AnyPool, Executor};
 
+pub use self::batch::Batch;
 use crate::Config;
 
 pub type Transaction = sqlx::Transaction<'static, Any>;
@@ -79,6 +81,11 @@ impl Db {
         &self.writer
     }
 
+    /// For a write that many requests make at once. As with [`Db::writer`], never wait for it inside a transaction.
+    pub fn batch(&self, statement: &str) -> Batch {
+        Batch::start(self.writer.clone(), self.engine, statement)
+    }
+
     /// On SQLite this shuts out all other writers. PostgreSQL locks only the rows that it changes.
     pub async fn begin(&self) -> sqlx::Result<Transaction> {
         match self.engine {
@@ -102,10 +109,6 @@ impl Db {
         self.reader.close().await;
         self.writer.close().await;
     }
-}
-
-pub fn is_duplicate(error: &sqlx::Error) -> bool {
-    error.as_database_error().is_some_and(|error| error.is_unique_violation())
 }
 
 /// A connection is tested only after a pause: under load that saves a round trip for each query.

@@ -97,27 +97,26 @@ impl Call<'_> {
     pub async fn record(&mut self, fact: Fact, signer_id: &str, data: Value) -> Result<i64> {
         let step = self.step(fact, signer_id, data);
         let at = step.at;
-        self.envelope.append(self.app.db.writer(), step).await?;
+        self.envelope.append(self.app, step).await?;
         Ok(at)
     }
 
     /// Stores `fact` together with what `transaction` has written.
     pub async fn record_in(
         &mut self,
-        mut transaction: Transaction,
+        transaction: Transaction,
         fact: Fact,
         signer_id: &str,
         data: Value,
     ) -> Result<()> {
         let step = self.step(fact, signer_id, data);
-        self.envelope.append(&mut *transaction, step).await?;
-        Ok(transaction.commit().await?)
+        self.envelope.append_in(self.app, transaction, step).await
     }
 
     async fn use_up_nonce(&mut self) -> Result<()> {
         let Some(nonce) = self.nonce.take() else { return Ok(()) };
         let step = Step { version: step::VERSION, at: clock::now(), nonce: Some(nonce), fact: None, event: None };
-        self.envelope.append(self.app.db.writer(), step).await
+        self.envelope.append(self.app, step).await
     }
 }
 
@@ -130,16 +129,21 @@ pub async fn serve(
 ) -> Result<Json<Value>> {
     let (message, signature) = read_headers(&client, &id, operation)?;
     let _turn = app.turns.wait(&id).await;
+    // Sending a code spends a Turnstile token and the network's allowance, which a second attempt would not get back.
+    let mut recent = app.recent.take(&id).filter(|_| !matches!(operation, Operation::SendCode));
     for _ in 0..MAX_RACES {
         let attempt = async {
-            let envelope = Envelope::load(&app, &id).await?;
+            let envelope = match recent.take() {
+                Some(envelope) => envelope,
+                None => Envelope::load(&app, &id).await?,
+            };
             authenticate(&envelope, &message, signature)?;
             let mut call = Call { app: &app, client: &client, envelope, nonce: Some(message.nonce.to_owned()) };
             let outcome = operation.run(&mut call, &body).await;
             if !outcome.as_ref().is_err_and(|error| [RACED, STORE_UNAVAILABLE].contains(&error.code)) {
                 call.use_up_nonce().await?;
             }
-            outcome
+            outcome.inspect(|_| app.recent.keep(call.envelope))
         };
         match attempt.await {
             Err(error) if error.code == RACED => {}

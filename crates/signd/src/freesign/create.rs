@@ -45,7 +45,7 @@ pub async fn open(app: &App, client: &Client, document_sha256: &str, session: Op
     let data = json!({"document_sha256": document_sha256, "session_pubkey_sha256": thumbprint});
     let fact = Fact::Created { document_sha256: document_sha256.into(), expires_at: envelope.expires_at, session };
     let step = envelope.step(app, client, fact, None, data);
-    envelope.append(app.db.writer(), step).await?;
+    envelope.append(app, step).await?;
     Ok(envelope)
 }
 
@@ -67,7 +67,7 @@ pub async fn bind(
     let step = envelope.step(&app, &client, Fact::SessionBound { session: key.clone() }, None, data);
     let reply = bound(&envelope, &key, step.at);
     // Only another binding can be the next step of an envelope without a session.
-    envelope.append(app.db.writer(), step).await.map_err(|error| if error.code == RACED { taken() } else { error })?;
+    envelope.append(&app, step).await.map_err(|error| if error.code == RACED { taken() } else { error })?;
     Ok(axum::Json(reply))
 }
 

@@ -5,16 +5,16 @@ use std::time::Duration;
 use evidence::PublicKey;
 use evidence::audit::Event;
 use evidence::record::Record;
-use serde_json::Value;
-use sqlx::{Any, Executor};
+use serde_json::{Value, json};
 
 use super::step::{self, Fact, Final, Signer, Step};
 use crate::app::App;
 use crate::config::LONGEST_ENVELOPE;
+use crate::db::Transaction;
 use crate::email::Email;
 use crate::error::{ApiError, Result};
 use crate::http::client::Client;
-use crate::{clock, db, secret};
+use crate::{clock, secret};
 
 /// A ceremony takes about ten.
 const MAX_STEPS: usize = 200;
@@ -23,6 +23,13 @@ const MAX_SIGNERS: usize = 10;
 const DRAFT_RETENTION: Duration = LONGEST_ENVELOPE.saturating_add(Duration::from_secs(24 * 3600));
 /// The code of a refusal that means: another request came first, so decide again.
 pub const RACED: &str = "envelope_busy";
+/// The last item is the time of the step before, which a restored database or a standby that took over may lack.
+pub const ADD_STEP: &str = "
+    INSERT INTO steps (envelope_id, number, nonce, once, digest, created_at, body)
+    SELECT value->>0, CAST(value->>1 AS BIGINT), value->>2, value->>3, value->>4, CAST(value->>5 AS BIGINT), value->>6
+    FROM given WHERE value->>7 IS NULL OR CAST(value->>7 AS BIGINT) =
+        (SELECT created_at FROM steps WHERE envelope_id = value->>0 AND number = CAST(value->>1 AS BIGINT) - 1)
+    ON CONFLICT DO NOTHING RETURNING envelope_id";
 
 pub struct Envelope {
     pub id: String,
@@ -79,25 +86,31 @@ impl Envelope {
         Step { version: step::VERSION, at, nonce: None, fact: Some(fact), event: Some(event) }
     }
 
-    /// Fails with [`RACED`] if the stored envelope has moved on since this one was read.
-    pub async fn append<'e>(&mut self, executor: impl Executor<'e, Database = Any>, step: Step) -> Result<()> {
-        let insert = sqlx::query(
-            "INSERT INTO steps (envelope_id, number, nonce, once, digest, created_at, body)
-             VALUES ($1, $2, $3, $4, $5, $6, $7)",
-        )
-        .bind(&self.id)
-        .bind(self.steps.len() as i64 + 1)
-        .bind(step.nonce.clone())
-        .bind(step.fact.as_ref().and_then(Fact::once))
-        .bind(step.fact.as_ref().and_then(Fact::digest).map(str::to_owned))
-        .bind(step.at)
-        .bind(serde_json::to_string(&step).map_err(ApiError::internal)?);
-        match insert.execute(executor).await {
-            Err(error) if db::is_duplicate(&error) => return Err(raced()),
-            inserted => inserted?,
-        };
+    /// Fails with [`RACED`] if the stored envelope does not end with this one's last step.
+    pub async fn append(&mut self, app: &App, step: Step) -> Result<()> {
+        let written = app.add_step.write(self.row(&step)?).await?;
+        written.then(|| self.steps.push(step)).ok_or_else(raced)
+    }
+
+    /// As [`Envelope::append`], in one commit with what `transaction` has written.
+    pub async fn append_in(&mut self, app: &App, mut transaction: Transaction, step: Step) -> Result<()> {
+        if !app.add_step.write_in(&mut transaction, self.row(&step)?).await? {
+            return Err(raced());
+        }
+        transaction.commit().await?;
         self.steps.push(step);
         Ok(())
+    }
+
+    fn row(&self, step: &Step) -> Result<Value> {
+        let (once, digest) = (step.fact.as_ref().and_then(Fact::once), step.fact.as_ref().and_then(Fact::digest));
+        let body = serde_json::to_string(step).map_err(ApiError::internal)?;
+        let before = self.steps.last().map(|last| last.at);
+        Ok(json!([self.id, self.steps.len() + 1, step.nonce, once, digest, step.at, body, before]))
+    }
+
+    pub fn step_count(&self) -> usize {
+        self.steps.len()
     }
 
     pub fn check_open(&self) -> Result<()> {

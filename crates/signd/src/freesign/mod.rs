@@ -11,6 +11,7 @@ mod mcp;
 mod otp;
 mod passkey;
 mod receipts;
+mod recent;
 mod seal;
 mod sign;
 mod step;
@@ -21,8 +22,9 @@ use axum::http::header;
 use axum::routing::{get, post};
 
 use self::call::Operation;
-pub use self::envelope::sweep;
+pub use self::envelope::{ADD_STEP, sweep};
 pub use self::passkey::forget as forget_passkeys;
+pub use self::recent::Recent;
 pub use self::turns::Turns;
 use crate::http::Router;
 
