@@ -106,7 +106,8 @@ test('a long header is cut, and an enrolment\'s challenge lasts five minutes', a
   const { challenge_id, options } = await ok(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }));
   const step = `envelope_id = '${ceremony.id}' AND number = 5`;
   await sql(`CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
-    UPDATE aged SET body = json_set(body, '$.at', created_at - ${5 * MINUTE + 1}); INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
+    UPDATE aged SET created_at = created_at - ${5 * MINUTE + 1}; UPDATE aged SET body = json_set(body, '$.at', created_at);
+    INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
   const body = { signer_email: ceremony.email, challenge_id, credential: new Authenticator(service).create(options.challenge) };
   await refused(ceremony.post('webauthn/register/verify', body), 400, 'webauthn_challenge_expired');
 });

@@ -70,6 +70,8 @@ onBothDatabases(({ start, sql }) => {
       const earlier = new Date(Date.parse(entered) - minutes * 60_000).toISOString();
       await sql(service, `CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
         UPDATE aged SET body = replace(body, '${entered}', '${earlier}'); INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
+      // After a refusal the service reads the envelope afresh.
+      await refused(ceremony.post('webauthn/register/options', { signer_email: 'no address' }), 400, 'invalid_email');
       assert.equal((await ceremony.post('webauthn/register/options', { signer_email: ceremony.email })).status, status);
     }
   });
