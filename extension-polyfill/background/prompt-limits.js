@@ -6,7 +6,7 @@ const MAX_UNASKED_FAILURES = 5;
 const FAILURE_MEMORY_MS = 30_000;
 const FOCUS_POLL_MS = 100;
 
-/** @type {Map<number, {frameId: number, replaced: AbortController}>} */
+/** @type {Map<number, {frameId: number, closed: AbortSignal, replaced: AbortController}>} */
 const runningByTab = new Map();
 /** @type {Map<number, number>} */
 const failuresByTab = new Map();
@@ -20,13 +20,13 @@ const failuresByTab = new Map();
  */
 export async function admitCeremony({ tabId, frameId }, activated, closed, perform) {
   if (!activated && (failuresByTab.get(tabId) ?? 0) >= MAX_UNASKED_FAILURES) return refused('NotAllowedError');
-  if (!(await isInFront(tabId))) return refused('NotAllowedError');
+  if (!(await isInFront(tabId)) || closed.aborted) return refused('NotAllowedError');
 
   const earlier = runningByTab.get(tabId);
-  if (earlier && earlier.frameId !== frameId) return refused('OperationError');
+  if (earlier && earlier.frameId !== frameId && !earlier.closed.aborted) return refused('OperationError');
   // A frame asks again only after ending its last request, whose port may not have closed here yet.
   earlier?.replaced.abort();
-  const running = { frameId, replaced: new AbortController() };
+  const running = { frameId, closed, replaced: new AbortController() };
   runningByTab.set(tabId, running);
   try {
     const ended = AbortSignal.any([closed, running.replaced.signal]);

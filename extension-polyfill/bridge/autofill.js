@@ -2,6 +2,7 @@
 // exist: only the extension's own frame is told that.
 
 import { TO_BROWSER, refused } from '../shared/outcome.js';
+import { isUnloaded } from '../shared/platform.js';
 import { askBackground } from './background-client.js';
 import { browserAllowedLately, browserAllows } from './browser-check.js';
 import { runCeremony } from './ceremony.js';
@@ -12,11 +13,14 @@ const TOUCHES = ['pointerup', 'keyup'];
 /** Set by keys such as Shift too, which the browser does not count as activation. */
 let touched = false;
 
-/** Runs before the browser's own conditional request starts, after which the browser could not be consulted. */
-export async function prepareAutofill() {
+/**
+ * Runs before the browser's own conditional request starts, after which the browser could not be consulted.
+ * @param {AbortSignal} signal
+ */
+export async function prepareAutofill(signal) {
   // From now on, because the checks that follow can take seconds.
   for (const type of TOUCHES) window.addEventListener(type, noteTouch, true);
-  return (await browserAllows('get')) ? askBackground({ type: 'capabilities' }) : TO_BROWSER;
+  return (await browserAllows('get')) ? askBackground({ type: 'capabilities' }, signal) : TO_BROWSER;
 }
 
 /**
@@ -86,6 +90,7 @@ function followFocus(options, signal) {
     if (field !== dismissed) dismissed = undefined;
     if (field === surface?.field) return;
     hide();
+    if (isUnloaded()) return;
     // A page can focus a field by itself, which counts only once the person has touched the page.
     if (!deliver || !field || dismissed || !(touched || navigator.userActivation.hasBeenActive)) return;
     surface = showSurface(field, options, { onPick, onDismiss: dismiss, onLost: hide });

@@ -1,5 +1,5 @@
 import { refused } from '../shared/outcome.js';
-import { onPortClosed } from '../shared/platform.js';
+import { isUnloaded, onPortClosed } from '../shared/platform.js';
 import { isCrossOrigin } from './browser-check.js';
 
 /**
@@ -13,11 +13,11 @@ export function askBackground(request, signal) {
     if (signal?.aborted) return resolve(refused('NotAllowedError'));
     const port = chrome.runtime.connect({ name: 'request' });
     // A port that was opened while the extension unloaded may never report its end, and closing it throws.
-    const watch = setInterval(() => chrome.runtime?.id === undefined && end(), 500);
+    const watch = setInterval(() => isUnloaded() && end(), 500);
     const end = (outcome = refused('NotAllowedError')) => {
       clearInterval(watch);
       resolve(outcome);
-      if (chrome.runtime?.id !== undefined) port.disconnect();
+      if (!isUnloaded()) port.disconnect();
     };
     port.onMessage.addListener((outcome) => end(outcome));
     onPortClosed(port, () => end());

@@ -16,7 +16,7 @@ const MAX_OPEN_REQUESTS = 64;
 /** @type {Record<string, (payload: Dictionary, signal: AbortSignal) => Promise<Outcome>>} */
 const HANDLERS = {
   ceremonyRequested: ({ kind, options }, signal) => runCeremony({ kind, options }, () => browserAllows(kind), signal),
-  autofillPrepared: prepareAutofill,
+  autofillPrepared: (_payload, signal) => prepareAutofill(signal),
   autofillRequested: ({ options }, signal) => offerAutofill(options, signal),
   capabilitiesRequested: async () => (isOutOfReach() ? TO_BROWSER : askBackground({ type: 'capabilities' })),
   signalSent: async ({ signal, options }) =>

@@ -1,7 +1,7 @@
 // The frame beside a sign-in field. Its size and place depend on the field and the viewport alone.
 
 import { randomHex } from '../shared/envelope.js';
-import { onPortClosed, post } from '../shared/platform.js';
+import { isUnloaded, onPortClosed, post } from '../shared/platform.js';
 import { isCrossOrigin } from './browser-check.js';
 
 const SURFACE_WIDTH = 280;
@@ -43,8 +43,8 @@ export function showSurface(field, options, { onPick, onDismiss, onLost }) {
 
   let nextPaint = 0;
   const track = () => {
-    // A field that is removed or hidden loses the focus without an event.
-    if (!holder.isConnected || !field.checkVisibility()) return onLost();
+    // A field that is removed or hidden loses the focus without an event, and an unloading may close no port.
+    if (!holder.isConnected || !field.checkVisibility() || isUnloaded()) return onLost();
     place(frame, field.getBoundingClientRect());
     nextPaint = requestAnimationFrame(track);
     return undefined;
@@ -59,7 +59,7 @@ export function showSurface(field, options, { onPick, onDismiss, onLost }) {
     remove() {
       cancelAnimationFrame(nextPaint);
       clearInterval(keepAlive);
-      port.disconnect();
+      if (!isUnloaded()) port.disconnect();
       holder.remove();
     },
   };

@@ -2,6 +2,11 @@ export function isFirefox() {
   return chrome.runtime.getURL('').startsWith('moz-extension:');
 }
 
+/** In a content script: the extension was updated, disabled or removed under the page, and its every call throws. */
+export function isUnloaded() {
+  return chrome.runtime?.id === undefined;
+}
+
 /**
  * Calls back with the browser's reason, if any, when the other end of a port goes away.
  * @param {Port} port
