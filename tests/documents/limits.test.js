@@ -3,14 +3,16 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { before, test } from 'node:test';
 import { runOk } from '../support/process.js';
-import { TimestampAuthority } from '../support/timestamp-authority.js';
+import { TIMESTAMPING, TimestampAuthority } from '../support/timestamp-authority.js';
 import { Desk, read } from './desk.js';
-import { appendTo, catalog, makePdf } from './pdf-maker.js';
+import { Peer } from './judges.js';
+import { appendTo, catalog, makePdf, stream } from './pdf-maker.js';
 
 const CAPPED = { wrapper: ['prlimit', `--data=${512 << 20}`, '--cpu=60', `--fsize=${1 << 20}`] };
 const DSIG = 'http://www.w3.org/2000/09/xmldsig#';
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const pdf = (objects) => desk.write('.pdf', makePdf(objects));
+const updated = (file, objects) => desk.write('.pdf', appendTo(fs.readFileSync(file), objects));
 const xml = (text) => desk.write('.xml', text);
 const withFields = (list, objects) => pdf({ 1: catalog(`/AcroForm<</Fields[${list}]>>`), ...objects });
 /** Objects from 6 on, each made from a reference to the next. */
@@ -57,6 +59,13 @@ function withEndlessObject() {
   return sparse('.pdf', Buffer.concat([start, Buffer.from('1 0 obj\n[')]), offset, table.replace(/startxref\n\d+/, `startxref\n${offset}`));
 }
 
+/** The catalog is in an object stream of zero bytes. */
+function withLongObjectStream(length) {
+  const head = `%PDF-1.7\n2 0 obj\n<</Type/ObjStm/N 1/First 4/Length ${length}>>\nstream\n`;
+  const [end, table] = ['\nendstream\nendobj\n', stream('\0\0\0\x02\x02\0\x01\x09\0', '/Type/XRef/Root 1 0 R/W[1 1 1]/Size 3')];
+  return sparse('.pdf', head, head.length + length, `${end}9 0 obj\n${table}\nendobj\nstartxref\n${head.length + length + end.length}\n%%EOF\n`);
+}
+
 for (const [what, file, cause] of [
   ['a PDF of 10 GB', () => padded(makePdf(), 1e10), /cannot reach past 10 GB/],
   ['a header after 1 KiB', () => desk.write('.pdf', Buffer.concat([Buffer.alloc(1024, 'x'), makePdf()])), /not a PDF/],
@@ -64,6 +73,7 @@ for (const [what, file, cause] of [
   ['5,001 revisions', () => withRevisions(5001), /5000 revisions/],
   ['the last object number', () => pdf({ 8_388_607: 'null' }), /no object numbers left/],
   ['an object of 65 MiB', withEndlessObject, /larger than 64 MiB/],
+  ['an object stream over 32 MiB', () => withLongObjectStream((32 << 20) + 1), /longer than 32 MiB/],
   ['500,001 pages', () => pdf({ 2: `<</Type/Pages/Kids[${'3 0 R '.repeat(500_001)}]>>` }), /over 500000 pages/],
   ['a page tree 1,002 deep', () => pdf({ 2: '<</Type/Pages/Kids[6 0 R]>>', ...linked(1002, (next) => `<</Type/Pages/Kids[${next}]>>`) }), /1000 levels/],
   ['100,002 fields', () => withFields('6 0 R '.repeat(100_002), { 6: '<</T(a)>>' }), /over 100000 fields/],
@@ -108,6 +118,8 @@ async function withManyIssuers() {
 for (const [what, file, cause, options] of [
   ['101 PDF signatures', () => withFields(times(101, (n) => `${6 + n} 0 R`).join(' '), linked(101, (next) => `<</FT/Sig/T(${next})/V<<>>>>`)), /more than 100 signatures/],
   ['65 MiB appended to a signed PDF', () => padded(fs.readFileSync(signed.pdf), 65 << 20), /more than 64 MiB were appended/],
+  ['an appended name of 255 bytes', () => updated(signed.pdf, { 90: `/${'a'.repeat(255)}` }), /overlong name/],
+  ['an appended number of 65 digits', () => updated(signed.pdf, { 90: `[${'0'.repeat(65)}]` }), /overlong number/],
   ['101 XML signatures', () => xml(`<a xmlns="${DSIG}">${'<Signature>x</Signature>'.repeat(101)}</a>`), /more than 100 signatures/],
   ['1,001 references', () => withReferences(1001), /more than 1000 references/],
   ['21 certificates in XML', () => desk.edited(signed.xml, '<ds:X509Data>', `$&${'<ds:X509Certificate/>'.repeat(18)}`), /more than 20 certificates/],
@@ -129,6 +141,50 @@ for (const [what, file, cause, options] of [
 test('the CMS that these tests build is read, while it keeps to the limits', async () => {
   const { signatures } = await desk.verify(cms({ signers: signer().repeat(100), certificates: '0\0'.repeat(100) }));
   assert.equal(signatures.length, 100);
+});
+
+test('revisions are compared 200 levels deep, and what lies deeper counts as changed', async () => {
+  // The same arrays, cut into objects at other depths, so that no object nests too deeply and no reference is shared.
+  const cutAt = (first, depths) => Object.fromEntries(depths.map((depth, index) => {
+    const inner = index + 1 < depths.length ? `${first + index + 1} 0 R` : '0';
+    const levels = depth - (depths[index - 1] ?? 0);
+    return [first + index, `${'['.repeat(levels)}${inner}${']'.repeat(levels)}`];
+  }));
+  const recut = async (depth) => {
+    const file = await desk.sign(pdf({ 1: catalog('/A 10 0 R'), ...cutAt(10, [80, 160, depth]) }));
+    const { 90: top, ...rest } = cutAt(90, [40, 120, depth]);
+    return updated(file, { 10: top, ...rest });
+  };
+  await desk.assertVerified(await recut(190), CAPPED);
+  await desk.assertNotVerified(await recut(210), /changed/, CAPPED);
+});
+
+test("only the first 16 entries of a signature's /Reference are read", async () => {
+  const certified = (others) => withFields('6 0 R', { 6: `<</FT/Sig/T(a)/V<</Reference[${'<<>>'.repeat(others)}<</TransformMethod/DocMDP/TransformParams<</P 1>>>>]>>>>` });
+  await desk.assertRefused(certified(15), /no changes/, [], CAPPED);
+  await desk.sign(certified(16), [], CAPPED);
+});
+
+test('only the first 200 certificates of the validation data complete a chain', async () => {
+  const issuer = await desk.ca.issue({ subject: '/CN=Not on the token', extensions: ['basicConstraints=critical,CA:TRUE'] });
+  const [key, trust] = [await desk.token.addKey({ issuer }), [desk.ca.intermediate.cert]];
+  const behind = (others) => pdf({ 1: catalog(`/DSS<</Certs[${'4 0 R '.repeat(others)}6 0 R]>>`), 6: stream(issuer.x509.raw.toString('latin1')) });
+  await desk.assertVerified(await desk.sign(behind(199), [], { key }), { ...CAPPED, trust });
+  await desk.assertNotVerified(await desk.sign(behind(200), [], { key }), /Not on the token/, { ...CAPPED, trust });
+});
+
+test('a timestamp from the future is not trusted', async (t) => {
+  const peer = new Peer();
+  t.after(() => peer.close());
+  const authority = await desk.ca.issue({ type: 'rsa', subject: '/CN=Stamps', extensions: TIMESTAMPING, issuer: desk.ca.root });
+  const key = await desk.ca.issue({ issuer: desk.ca.root });
+  const notes = async (minutes) => {
+    const tsa = { ...authority, time: `${new Date(Date.now() + minutes * 60_000).toISOString().slice(0, 19)}+00:00` };
+    const file = await peer.call('sign', { path: pdf(), out: desk.fresh('.pdf'), key, chain: [], tsa });
+    return (await desk.assertVerified(file, CAPPED)).signatures[0].notes.join();
+  };
+  assert.doesNotMatch(await notes(14), /in the future/);
+  assert.match(await notes(30), /in the future/);
 });
 
 test('a timestamp reply over 256 KiB is refused before the PIN', async (t) => {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import test from 'node:test';
 import { openClientHost, openHost, readyUser } from '../support/fixture.js';
+import { Fprintd } from '../support/fprintd.js';
 import { fillStore } from '../support/full-store.js';
 import { Home, PIN } from '../support/home.js';
 import { frame } from '../support/host-client.js';
@@ -11,6 +12,7 @@ import { makeLegacyCredential } from '../support/legacy-credential.js';
 import {
   assertError, assertSuccess, base64, bytes, call, createRequest, descriptor, getRequest, register, requestFor, signIn, user,
 } from '../support/relying-party.js';
+import { remoteGroup, signingRequest } from '../webhsm/support/requests.js';
 
 const MIB = 1024 * 1024;
 const CAPPED = ['prlimit', `--data=${128 * MIB}`];
@@ -36,6 +38,7 @@ test('a request past a limit is refused with its cause', async (t) => {
     [getRequest({ origin: `https://${longDomain}` }), 'SecurityError', /no valid domain/],
     [getRequest({ rpId: longDomain }), 'SecurityError', /may not use the RP ID/],
     [getRequest({ origin: `https://example.com:${'0'.repeat(1024)}1` }), 'SecurityError', /not of the form/],
+    [{ type: 'sign', origin: `https://${'a.'.repeat(129)}com`, request: {} }, 'SecurityError', /not of the form/],
   ]) {
     host.send(request);
     const { error } = await host.next();
@@ -43,6 +46,14 @@ test('a request past a limit is refused with its cause', async (t) => {
     assert.match(error.message, cause);
   }
   assertSuccess(await host.request({ type: 'list' }));
+});
+
+test('a signing request with too long a header name is refused', async (t) => {
+  const host = openHost(t, capped(await Home.create()));
+  const group = { ...remoteGroup('https://localhost', 'text', ['a']), downloadHeaders: { ['x'.repeat(257)]: '1' } };
+  const { response } = await host.request({ type: 'sign', origin: 'https://example.com', request: signingRequest('00', { objectGroups: [group] }) });
+  assert.equal(response.errors[0].code, 'BAD_REQUEST');
+  assert.match(response.errors[0].message, /not a header name/);
 });
 
 test('while a prompt is open, neither requests nor answers pile up without end', async (t) => {
@@ -96,6 +107,19 @@ test('a list of related origins may have 256 KiB and five redirects', async (t) 
   assert.equal(await outcome(256 * 1024, 5), 'allowed');
   assert.equal(await outcome(256 * 1024 + 1, 0), 'bad-origin');
   assert.equal(await outcome(0, 6), 'bad-origin');
+});
+
+test('an fprintd that never answers is given up', async (t) => {
+  const reader = await Fprintd.start();
+  t.after(() => reader.stop());
+  await reader.enrol();
+  const home = capped(await readyUser(t));
+  Object.assign(home.env, reader.env);
+  const passkey = await register(home);
+  await home.runOk(['fingerprint', 'on']);
+  reader.daemon.kill('SIGSTOP');
+  const host = openClientHost(t, home);
+  assertSuccess(await host.request(requestFor(passkey), ({ problem }) => (problem?.code === 'finger-unavailable' ? { pin: PIN } : undefined)));
 });
 
 test('a new PIN that is too long or never repeated right is refused', async (t) => {

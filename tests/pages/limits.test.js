@@ -1,17 +1,21 @@
 // Each limit of the pages in docs/limits.md is passed, in Node. pdf.test.js has those of nested values and inflation.
+// Those of a package's stamp are passed in the command too.
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
+import * as asn1 from 'asn1js';
 import { readStamp } from '../../crates/signd/web/multiparty/stamp.js';
+import { multipartyCheck } from '../../crates/signd/web/multiparty/verify.js';
 import { Pdf } from '../../crates/signd/web/pdf/document.js';
 import { planSignature } from '../../crates/signd/web/sign/plan.js';
 import { readDocument } from '../../crates/signd/web/ui/file-drop.js';
 import { Cms } from '../../crates/signd/web/verify/cms.js';
 import { findTrust } from '../../crates/signd/web/verify/chain.js';
+import { verifyDocument } from '../../crates/signd/web/verify/document.js';
 import { checkOriginal } from '../../crates/signd/web/verify/evidence.js';
 import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
-import { appendTo, catalog, makePdf, stream } from '../documents/pdf-maker.js';
+import { appendTo, catalog, makePdf, page, stream } from '../documents/pdf-maker.js';
 import { BIN } from '../support/home.js';
-import { runOk } from '../support/process.js';
+import { run, runOk } from '../support/process.js';
 import { certificateIn, sha256, Workshop } from './workshop.js';
 
 let shop;
@@ -73,17 +77,68 @@ test('a chain of nine certificates is not trusted', async () => {
   assert.deepEqual([await reason(known[7]), await reason(known[8])], [undefined, 'its chain of certificates is too long']);
 });
 
+test('64 issuers are tried for a chain', async () => {
+  const [root, issuer, leaf] = [shop.ca.root, shop.ca.intermediate, shop.key].map(({ cert }) => certificateIn(cert));
+  const twin = certificateIn((await shop.ca.issue({ subject: '/CN=Test Issuing CA', issuer: null })).cert);
+  const reason = async (twins) => (await findTrust(leaf, { known: [...Array(twins).fill(twin), issuer], anchors: [root], time: new Date() })).reason;
+  assert.deepEqual([await reason(62), await reason(63)], [undefined, 'its chain of certificates is too long']);
+});
+
+test('only the first 200 certificates of the validation data complete a chain', async () => {
+  const authority = ['basicConstraints=critical,CA:TRUE', 'keyUsage=keyCertSign'];
+  const issuer = await shop.ca.issue({ subject: '/CN=Not in the signature', extensions: authority });
+  const own = Object.assign(await Workshop.create(), { ca: shop.ca, root: shop.root, key: await shop.ca.issue({ issuer }) });
+  const behind = (others) => own.sign(makePdf({ 1: catalog(`/DSS<</Certs[${'4 0 R '.repeat(others)}6 0 R]>>`), 6: stream(issuer.x509.raw.toString('latin1')) }));
+  await own.assertVerdict(behind(199), 'verified');
+  await own.assertVerdict(behind(200), 'untrusted', /Not in the signature/);
+});
+
+test('8 timestamps of a signature are checked', async () => {
+  // The workshop puts what it is given into one SET, so this stands for nine values.
+  const nine = Object.assign(new asn1.Null(), { toBER: (_, writer) => writer.write(new Uint8Array(Buffer.alloc(18, '0500', 'hex')).buffer) });
+  const { signatures } = await shop.verify(shop.sign(makePdf(), { unsigned: () => ({ '1.2.840.113549.1.9.16.2.14': nine }) }));
+  assert.equal(signatures[0].checks.filter(({ title }) => title === 'Timestamp').length, 8);
+});
+
+test('a signature that was removed is found in the last 20 revisions', async () => {
+  const signed = shop.sign(makePdf());
+  const after = (updates) => from10(updates).reduce((pdf) => appendTo(pdf, { 1: catalog() }), signed);
+  await shop.assertVerdict(after(19), 'failed', /removed the signature/);
+  await shop.assertVerdict(after(20), 'unsigned');
+});
+
+/** What the page and the command say of a PDF whose first page has `image` as its stamp. */
+async function judgeStamp({ width, height, data }, pages = 1) {
+  const pdf = makePdf({
+    2: `<</Type/Pages/Kids[3 0 R ${from10(pages - 1).map((number) => `${number} 0 R`).join(' ')}]/Count ${pages}/MediaBox[0 0 595 842]>>`,
+    3: page().replace('/Font', '/XObject<</ChromaCode 6 0 R>>/Font'),
+    6: stream(data.toString('latin1'), `/Type/XObject/Subtype/Image/Width ${width}/Height ${height}/ColorSpace/DeviceRGB/BitsPerComponent 8`),
+    ...objects(pages - 1, () => page()),
+  });
+  const { records } = await verifyDocument(new Uint8Array(pdf), { anchors: [] }, [multipartyCheck(async () => [])]);
+  const { stdout } = await run('prlimit', [`--data=${2 ** 27}`, BIN, 'verify', shop.file(pdf), '--trust', shop.root, '--json']);
+  return [records[0]?.summary, JSON.parse(stdout).multi_party?.reason];
+}
+
+test("a package's stamp is looked for on the last 100 pages", async () => {
+  const blank = { width: 18, height: 18, data: Buffer.alloc(18 * 18 * 3) };
+  for (const reason of await judgeStamp(blank, 100)) assert.match(reason, /stamp/);
+  assert.deepEqual(await judgeStamp(blank, 101), [undefined, undefined]);
+});
+
 test('a stamp that inflates past 1 MiB is refused', async () => {
   const image = `${shop.file()}.png`;
   await runOk(BIN, ['stamp', 'encode', shop.file(Buffer.alloc(2 ** 20 + 1)), '--mode', 'rgb24', '--compress', '--size', '40x40', '--out', image]);
   const { bytes: data } = await runOk('convert', [image, '-alpha', 'off', '-depth', '8', 'rgb:-']);
   assert.throws(() => readStamp({ width: 42, height: 42, data }), /larger than 1 MiB/);
+  assert.match((await judgeStamp({ width: 42, height: 42, data }))[1], /limit of 1048576 bytes/);
 });
 
-test('an OpenTimestamps proof that is too long, or makes too long a message, is refused', () => {
+test('an OpenTimestamps proof that is too long or deep, or makes too long a message, is refused', () => {
   const hash = sha256('document');
   const proof = (...tree) => new Uint8Array(Buffer.concat([Buffer.from('\0OpenTimestamps\0\0Proof\0\xbf\x89\xe2\xe8\x84\xe8\x92\x94\x01\x08', 'latin1'), hash, ...tree]));
   assert.throws(() => readProof(proof(Buffer.alloc(2 ** 16)), hash), /larger than 64 KiB/);
+  assert.throws(() => readProof(proof(Buffer.alloc(256, 0x08)), hash), /nested too deeply/);
   assert.throws(() => readProof(proof(Buffer.alloc(8, 0xf3)), hash), /longer than 4 KiB/);
 });
 

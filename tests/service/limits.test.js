@@ -5,20 +5,24 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import { after, before, test } from 'node:test';
-import { makePdf } from '../documents/pdf-maker.js';
+import { planSignature } from '../../crates/signd/web/sign/plan.js';
+import { bytesToSign, embedSignature, prepare } from '../../crates/signd/web/sign/prepare.js';
+import { makePdf, stream } from '../documents/pdf-maker.js';
 import { Package, jpeg, ok as taken, person } from '../multiparty/people.js';
 import { Stage } from '../multiparty/stage.js';
+import { COMPLETION, TYPE } from '../pages/workshop.js';
 import { startBodyServer } from '../support/body-server.js';
 import { Home } from '../support/home.js';
-import { waitFor } from '../support/process.js';
-import { Ceremony, ok, randomHex, refused, request } from '../support/service-client.js';
+import { run, temporaryDirectory, waitFor } from '../support/process.js';
+import { Ceremony, ok, randomHex, refused, request, sha256 } from '../support/service-client.js';
 import { startTurnstile } from '../support/service-turnstile.js';
-import { startService } from '../support/service.js';
+import { SIGND, startService } from '../support/service.js';
 import { Authenticator } from './authenticator.js';
 import { sqlite } from './databases.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const MAX_PEAK_MIB = 256;
+const CAPPED = ['prlimit', `--data=${MAX_PEAK_MIB * 2 ** 20}`];
 let stage, service;
 
 before(async () => {
@@ -132,6 +136,37 @@ test('a package that is not confirmed lasts an hour, and takes 50 signers with t
   assert.ok(started <= made && made <= Date.now());
 });
 
+test('by default a code lasts 10 minutes and an envelope a day, and a document has 20 MiB', async () => {
+  const started = Date.now();
+  const { created, sent } = await Ceremony.upTo('sent', service);
+  for (const made of [Date.parse(created.expires_at) - DAY, Date.parse(sent.otp_expires_at) - 10 * MINUTE]) assert.ok(started <= made && made <= Date.now());
+  assert.equal(taken(await stage.call('GET', '')).max_document_bytes, 20 * 2 ** 20);
+});
+
+test('a flag past its limit stops the start', async () => {
+  for (const [flag, value, cause] of [['--otp-lifetime', '8761h', /up to a year/], ['--envelope-lifetime', '169h', /at most 168h/], ['--max-package-mib', '101', /1\.\.=100/]]) {
+    const { code, stderr } = await run(SIGND, ['--listen', '127.0.0.1:0', '--data-dir', temporaryDirectory('signd'), flag, value]);
+    assert.equal(code, 2, stderr);
+    assert.match(stderr, cause);
+  }
+});
+
+test('tpmfido verify finds the document of a record without a size only among the first 4,096 ends', async () => {
+  const home = await Home.create();
+  const problems = async (marks) => {
+    const pdf = makePdf({ 6: stream('%%EOF.'.repeat(marks)) });
+    const ceremony = await Ceremony.upTo('signed', service, { document: sha256(pdf) });
+    const prepared = prepare(planSignature(new Uint8Array(pdf)), COMPLETION, TYPE);
+    const { cms_base64: seal } = await ok(ceremony.seal({ byterange_sha256: sha256(Buffer.from(bytesToSign(prepared))) }));
+    assert.throws(() => embedSignature(prepared, new Uint8Array(2 ** 15 + 1)), /room for 32768/);
+    const file = home.write('sealed.pdf', embedSignature(prepared, Buffer.from(seal, 'base64')));
+    const { stdout } = await home.run(['verify', file, '--trust', service.caFile, '--json'], { wrapper: CAPPED });
+    return JSON.parse(stdout).signatures[0].problems.join();
+  };
+  assert.equal(await problems(4094), '');
+  assert.match(await problems(4095), /another document/);
+});
+
 test('each rate has its allowance, and past it says when to try again', async () => {
   const [ceremony, opened, draft] = [await Ceremony.upTo('created', service), await Package.open(stage), await Package.draft(stage)];
   await opened.review(0);
@@ -194,6 +229,20 @@ test('a long proof stays out of the seal, and a calendar is asked for 30 days', 
   assert.equal(await sqlite(own, 'SELECT kind FROM anchors WHERE due_at IS NULL'), 'byterange');
 });
 
+test("a calendar's proof with too long an operand or attestation is not used", async (t) => {
+  let answer;
+  const calendar = await startBodyServer(() => answer);
+  t.after(calendar.stop);
+  const own = await startService(t, { args: ['--calendar', calendar.origin] });
+  const sized = (length) => Buffer.concat([Buffer.of(0x80 | (length & 0x7f), length >> 7), Buffer.alloc(length)]);
+  const promise = Buffer.from('0083dfe30d2ef90c8e020161', 'hex');
+  const besideUnknown = (length) => [Buffer.of(0xff, 0), Buffer.alloc(8), sized(length), promise];
+  for (const [parts, status] of [[besideUnknown(8192), 'pending'], [besideUnknown(8193), 'deferred'], [[Buffer.of(0xf0), sized(4097), promise], 'deferred']]) {
+    answer = Buffer.concat(parts);
+    assert.equal((await Ceremony.upTo('sealed', own)).sealed.ots_anchor.status, status);
+  }
+});
+
 test('tpmfido freesign refuses long terms, and a long or deep answer', async (t) => {
   let answer;
   const server = await startBodyServer(() => JSON.stringify({ version: '1', text: 'I agree.', ...answer }));
@@ -206,7 +255,7 @@ test('tpmfido freesign refuses long terms, and a long or deep answer', async (t)
     [{ more: nested(32) }, /does not answer as a FreeSign service/],
   ]) {
     answer = given;
-    const { code, stderr } = await home.run(args, { wrapper: ['prlimit', `--data=${MAX_PEAK_MIB * 2 ** 20}`] });
+    const { code, stderr } = await home.run(args, { wrapper: CAPPED });
     assert.equal(code, 1);
     assert.match(stderr, cause);
   }
