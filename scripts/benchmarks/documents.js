@@ -1,4 +1,5 @@
 // Visible PAdES signatures on a SoftHSM P-256 key: tpmfido, pyHanko, and the floor of hashing and signing alone.
+// Then how signing and verifying grow with the size of each format.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
@@ -8,6 +9,7 @@ import { makePdf, page, stream } from '../../tests/documents/pdf-maker.js';
 import { medians, printTable, verdict } from '../../tests/support/measure.js';
 import { ROOT, runOk } from '../../tests/support/process.js';
 import { SOFTHSM, TOKEN_PIN } from '../../tests/support/softhsm.js';
+import { measureProcess, printGrowth } from './support/growth.js';
 
 const LABEL = 'Official Grade Report';
 const HERE = path.join(ROOT, 'scripts/benchmarks');
@@ -17,6 +19,14 @@ function scan(size) {
   const image = stream(randomBytes(size).toString('latin1'), `/Subtype/Image/Width 1000/Height ${size / 1000}/BitsPerComponent 8/ColorSpace/DeviceGray`);
   return makePdf({ 3: page().replace('/Font', '/XObject<</Scan 6 0 R>>/Font'), 6: image });
 }
+
+function book(count) {
+  const numbers = Array.from({ length: count }, (_, index) => 6 + index);
+  const tree = `<</Type/Pages/Kids[${numbers.map((number) => `${number} 0 R`).join(' ')}]/Count ${count}/MediaBox[0 0 595 842]>>`;
+  return makePdf({ 2: tree, ...Object.fromEntries(numbers.map((number) => [number, page()])) });
+}
+
+const order = (items) => `<Order>${'<Item unit="kg"><Name>Flour</Name><Sum>100</Sum></Item>'.repeat(items)}</Order>`;
 
 const small = scan(100_000);
 const many = Array.from({ length: 5000 }, () => path.basename(desk.write('.pdf', small)));
@@ -34,20 +44,16 @@ const programs = {
   floor: (files) => desk.home.invocation([SOFTHSM, TOKEN_PIN, ...files], { bin: floor }),
 };
 
-/** One process from start to end: milliseconds, and peak memory in MiB. */
 async function measure(name, files) {
-  const [dir, usage] = [desk.fresh(), desk.fresh()];
+  const dir = desk.fresh();
   fs.mkdirSync(dir);
-  const [program, args, options] = programs[name](files, dir);
-  const started = performance.now();
-  await runOk('time', ['-f', '%M', '-o', usage, program, ...args], { ...options, timeout: 900_000 });
-  const time = performance.now() - started;
+  const result = await measureProcess(...programs[name](files, dir));
   if (name !== 'floor') {
     assert.equal(fs.readdirSync(dir).length, files.length);
     await desk.assertVerified(path.join(dir, path.basename(files.at(-1))));
   }
   fs.rmSync(dir, { recursive: true });
-  return { time, memory: Number(fs.readFileSync(usage, 'utf8')) / 1024 };
+  return result;
 }
 
 const compare = (files, rounds) => medians(Object.keys(programs).map((name) => () => measure(name, files)), rounds);
@@ -55,22 +61,32 @@ const cold = await compare(many.slice(0, 1), 9);
 const batch = await compare(many.slice(0, 500), 3);
 const big = await compare(large, 3);
 const [few, all] = await medians([() => measure('tpmfido', many.slice(0, 500)), () => measure('tpmfido', many)], 3);
-const order = (items) => [desk.write('.xml', `<Order>${'<Item unit="kg"><Name>Flour</Name><Sum>100</Sum></Item>'.repeat(items)}</Order>`)];
-const [short, long] = await medians([order(20_000), order(200_000)].map((files) => () => measure('tpmfido', files)), 3);
 
-const speedup = ([ours, peer]) => peer.time / ours.time;
-const row = (name, results) => [name, ...results.flatMap(({ time, memory }) => [time, memory]), speedup(results)];
+const speedup = ([ours, peer]) => peer.ms / ours.ms;
+const row = (name, results) => [name, ...results.flatMap(({ ms, memory }) => [ms, memory]), speedup(results)];
 printTable([
   ['', 'tpmfido ms', 'MiB', 'pyHanko ms', 'MiB', 'floor ms', 'MiB', '× pyHanko'],
   row('one 100 KB PDF, cold', cold),
   row('500 PDFs of 100 KB', batch),
   row('one 200 MB PDF', big),
 ]);
-const perFile = all.time / 5000 / (few.time / 500);
-console.log(`\n5,000 PDFs: ${(all.time / 5000).toFixed(2)} ms a file and ${all.memory.toFixed(1)} MiB; 500: ${(few.time / 500).toFixed(2)} ms and ${few.memory.toFixed(1)} MiB\n`);
-console.log(`XML of 1.1 MB: ${short.time.toFixed(0)} ms and ${short.memory.toFixed(1)} MiB; of 11 MB: ${long.time.toFixed(0)} ms and ${long.memory.toFixed(1)} MiB\n`);
-console.log(`ten times the XML in at most 12.5 times the time and memory: ${verdict(long.time <= 12.5 * short.time && long.memory <= 12.5 * short.memory)}`);
+const perFile = all.ms / 5000 / (few.ms / 500);
+console.log(`\n5,000 PDFs: ${(all.ms / 5000).toFixed(2)} ms a file and ${all.memory.toFixed(1)} MiB; 500: ${(few.ms / 500).toFixed(2)} ms and ${few.memory.toFixed(1)} MiB\n`);
 console.log(`500 PDFs at least 25× pyHanko: ${verdict(speedup(batch) >= 25)}`);
 console.log(`one PDF at least 15× pyHanko: ${verdict(speedup(cold) >= 15)}`);
 console.log(`200 MB in at most 64 MiB, and faster than pyHanko: ${verdict(big[0].memory <= 64 && speedup(big) > 1)}`);
 console.log(`5,000 PDFs within a quarter of 500's time per file and memory: ${verdict(perFile <= 1.25 && all.memory <= 1.25 * few.memory)}`);
+
+const jobs = [['Sign 500 PDFs', few, all]];
+for (const [what, extension, make, size] of [
+  ['a PDF of 2 MB', '.pdf', scan, 2e6],
+  ['a PDF of 500 pages', '.pdf', book, 500],
+  ['XML of 1.1 MB', '.xml', order, 20_000],
+  ['CMS of 2 MB', '.bin', randomBytes, 2e6],
+]) {
+  const files = [size, 10 * size].map((amount) => ({ input: desk.write(extension, make(amount)), signed: desk.fresh(extension) }));
+  const atBothSizes = (args) => medians(files.map((file) => () => measureProcess(...desk.home.invocation(args(file)))), 3);
+  jobs.push([`Sign ${what}`, ...(await atBothSizes(({ input, signed }) => ['sign', input, '--cert', desk.key.sha256, '--out', signed]))]);
+  jobs.push([`Verify ${what}`, ...(await atBothSizes(({ signed }) => ['verify', signed, '--trust', desk.root]))]);
+}
+printGrowth(jobs);

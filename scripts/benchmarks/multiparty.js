@@ -8,6 +8,7 @@ import { Stage } from '../../tests/multiparty/stage.js';
 import { save } from '../../tests/multiparty/verifiers.js';
 import { BIN } from '../../tests/support/home.js';
 import { medians, printTable, verdict } from '../../tests/support/measure.js';
+import { measureProcess, printGrowth } from './support/growth.js';
 
 const pdf = makePdf({ 6: stream(randomBytes(20e6).toString('latin1')) });
 const photo = await jpeg('sienna', '400x300', '+noise', 'Gaussian');
@@ -24,9 +25,12 @@ ok(await draft.asSender('DELETE'));
 const [completion, floor] = await medians([() => complete(pdf, 10), floorOfCompletion()], 7);
 const finished = completed;
 const tenth = makePdf({ 6: stream(randomBytes(2e6).toString('latin1')) });
-const [smaller, fewer, more] = await medians([() => complete(tenth, 10), () => complete(makePdf(), 5), () => complete(makePdf(), 50)], 3);
+const sizes = [[tenth, 10], [makePdf(), 5], [makePdf(), 50]];
+const results = [];
+const [smaller, fewer, more] = await medians(sizes.map((size, index) => () => complete(...size).finally(() => (results[index] = completed))), 3);
 await stage.stop();
 const [verification, hashing] = await medians([command(BIN, 'verify', finished, '--trust', keys), command('openssl', 'dgst', '-sha256', finished)], 21);
+const verified = await medians(results.toSpliced(1, 0, finished).map((file) => () => measureProcess(BIN, ['verify', file, '--trust', keys])), 5);
 const [payload, image] = [save(randomBytes(4096), 'bin'), save('', 'png')];
 const [start, encode, decode] = await medians(
   [command(BIN, '--version'), command(BIN, 'stamp', 'encode', payload, '--out', image), command(BIN, 'stamp', 'decode', image, '--out', save('', 'bin'))],
@@ -41,17 +45,19 @@ printTable([
   ['tpmfido verify; floor: openssl dgst', verification.ms, hashing.ms, verification.ms / hashing.ms, `< 3×: ${verdict(verification.ms < 3 * hashing.ms)}`],
   ['4 KB stamp, encode and decode, less two starts of tpmfido', stamp, '', '', `< 5 ms: ${verdict(stamp < 5)}`],
 ]);
-console.log();
-const growth = (what, small, large) => [what, small.ms, large.ms, large.ms / small.ms, `< 12×: ${verdict(large.ms < 12 * small.ms)}`];
-printTable([
-  ['At ten times the size', 'ms', 'then ms', '×', 'goal'],
-  growth('Completion, 2 MB to 20 MB', smaller, completion),
-  growth('Completion, 5 signers to 50', fewer, more),
-  growth('Stamp, 100 KB to 1 MB', smallStamp, largeStamp),
+printGrowth([
+  ['Complete a package of 2 MB', smaller, completion],
+  ['Verify it', ...verified.slice(0, 2)],
+  ['Complete a package of 5 signers', fewer, more],
+  ['Verify it', ...verified.slice(2)],
+  ['Encode and decode a stamp of 100 KB', smallStamp, largeStamp],
 ]);
 console.log(`\nAn upload of ${(pdf.length / 2 ** 20).toFixed(1)} MiB raised the service's peak memory by ${upload.toFixed(1)} MiB.`);
 
-/** The answer to the last signature comes once the PDF is built, verified and stored. Mailing it is not timed. */
+/**
+ * The answer to the last signature comes once the PDF is built, verified and stored. Mailing it is not timed.
+ * The memory is the service's peak until then, so each package gets a new process.
+ */
 async function complete(document, count) {
   const opened = await Package.open(stage, { pdf: document, signers: Array.from({ length: count }, (_, index) => person(`Signer ${index}`)) });
   for (let index = 1; index < count; index++) await opened.sign(index, { photo });
@@ -59,13 +65,14 @@ async function complete(document, count) {
   stage.mail.refuse = () => 451;
   const json = opened.offer(0, { photo });
   const time = await timed(async () => ok(await opened.asSigner(0, 'POST', '/signature', { json })));
+  const memory = peak();
   completed = save(ok(await opened.asSender('GET', '/result')));
   await stage.sql('UPDATE packages SET expires_at = 1');
   await stage.untilEmpty();
   await stage.crash();
   stage.mail.refuse = undefined;
   await stage.restart();
-  return time;
+  return { ...time, memory };
 }
 
 function floorOfCompletion() {
@@ -83,8 +90,11 @@ function floorOfCompletion() {
 
 function stampOf(length) {
   const png = save('', 'png');
-  const steps = [command(BIN, 'stamp', 'encode', save(randomBytes(length), 'bin'), '--out', png), command(BIN, 'stamp', 'decode', png, '--out', save('', 'bin'))];
-  return async () => ({ ms: (await steps[0]()).ms + (await steps[1]()).ms });
+  const steps = [['encode', save(randomBytes(length), 'bin'), '--out', png], ['decode', png, '--out', save('', 'bin')]];
+  return async () => {
+    const [first, second] = [await measureProcess(BIN, ['stamp', ...steps[0]]), await measureProcess(BIN, ['stamp', ...steps[1]])];
+    return { ms: first.ms + second.ms, memory: Math.max(first.memory, second.memory) };
+  };
 }
 
 function command(program, ...args) {

@@ -6,6 +6,7 @@ import { Host } from '../../tests/support/host-client.js';
 import { measureCeremony, medians, peakMemory, printTable, verdict } from '../../tests/support/measure.js';
 import { assertSuccess, createRequest, getRequest, register, user } from '../../tests/support/relying-party.js';
 import { Swtpm } from '../../tests/support/swtpm.js';
+import { printGrowth } from './support/growth.js';
 
 const SIZES = [10, 10_000, 100_000];
 const ROUNDS = 15;
@@ -20,10 +21,14 @@ for (const size of SIZES) {
 }
 
 const gets = await report('Sign-in', (home) => measureCeremony(home, getRequest()));
-await report('Registration', (home) => measureCeremony(home, createRequest({ user: user('ada') })));
-await report('Listing', measureListing);
+const creates = await report('Registration', (home) => measureCeremony(home, createRequest({ user: user('ada') })));
+const lists = await report('Listing', measureListing);
 const [few, many] = gets;
 console.log(`Goal at 10,000: sign-in under 30 ms more than at 10: ${verdict(many.total - few.total < 30)}. Under 50 MiB: ${verdict(many.memory < 50)}.`);
+printGrowth(Object.entries({ 'Sign-in': gets, Registration: creates, Listing: lists }).map(([name, results]) => [
+  `${name}, 10,000 passkeys`,
+  ...results.slice(1).map(({ total, memory }) => ({ ms: total, memory })),
+]));
 
 /** Every page of `list`, as the management page asks for them. */
 async function measureListing(home) {

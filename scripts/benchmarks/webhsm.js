@@ -10,6 +10,7 @@ import { Host } from '../../tests/support/host-client.js';
 import { medians, printTable, verdict } from '../../tests/support/measure.js';
 import { waitFor } from '../../tests/support/process.js';
 import { Rig } from '../../tests/webhsm/support/rig.js';
+import { printGrowth } from './support/growth.js';
 
 const DELAY_MS = 20;
 const ROUNDS = 5;
@@ -21,7 +22,7 @@ const report = pdfOf(100_000);
 
 const [batch] = await medians([() => measure(500, report, DELAY_MS)], ROUNDS);
 const serial = await oneAtATime(backend.requests);
-const many = await measure(5000, report, 0);
+const [few, many] = await medians([500, 5000].map((count) => () => measure(count, report, 0)), 3);
 const large = await measure(10, pdfOf(200_000_000), 0);
 
 printTable([
@@ -36,6 +37,7 @@ printTable([
 const ratio = serial / batch.seconds;
 console.log(`\nThe batch is ${ratio.toFixed(1)}× as fast. Goal of 8×: ${verdict(ratio >= 8)}. Of 16×: ${verdict(ratio >= 16)}.`);
 console.log(`Under 100 MiB for 5,000 objects: ${verdict(many.memory < 100)}. For ten large files: ${verdict(large.memory < 100)}.`);
+printGrowth([['500 PDFs of 100 kB', ...[few, many].map(({ seconds, memory }) => ({ ms: 1000 * seconds, memory }))]]);
 
 /** From the start of the host to its reply, with a pinentry that answers at once. */
 async function measure(count, pdf, delay) {
