@@ -47,7 +47,8 @@ pub fn address(signature: &SignatureReport, record: &Record) -> Option<String> {
         Variant::Platform => record.signer_email.clone(),
         Variant::Signer => {
             let certified = signature.signer.as_ref()?.addresses();
-            certified.into_iter().find(|address| record.signer_email.as_ref().is_none_or(|stated| stated == address))
+            let stated = record.signer_email.as_ref();
+            certified.into_iter().find(|address| stated.is_none_or(|stated| stated.eq_ignore_ascii_case(address)))
         }
     }
 }

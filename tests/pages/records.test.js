@@ -1,4 +1,5 @@
 // /verify's checks of what FreeSign puts into a signature, on records that are made here so that they can be wrong.
+// `tpmfido verify` must agree on each piece of evidence.
 import assert from 'node:assert/strict';
 import { generateKeyPairSync, sign } from 'node:crypto';
 import { before, test } from 'node:test';
@@ -11,6 +12,8 @@ import { changesBetween } from '../../crates/signd/web/verify/changes.js';
 import { Invalid } from '../../crates/signd/web/verify/finding.js';
 import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
 import { appendTo, catalog, makePdf, page, words } from '../documents/pdf-maker.js';
+import { BIN } from '../support/home.js';
+import { run } from '../support/process.js';
 import { seededRandom } from '../support/random.js';
 import { certificateIn, octets, oid, sequence, sha256, Workshop } from './workshop.js';
 
@@ -38,14 +41,14 @@ function evidence(statement = { otp_challenge_id: 'otp_1' }) {
 const about = (pdf, more) => evidence({ otp_challenge_id: 'otp_1', document_sha256: sha256(pdf).toString('hex'), document_size: pdf.length, ...more });
 const platform = (more, name = 'Alice Smith') => ({ ...about(ORIGINAL, { signer_name: name }), seal_variant: 'freesign_verified_seal', ...more });
 
-function passkeyEvidence({ flags = 5, rpId = 'sign.test', key = passkey, ...client } = {}) {
-  const record = evidence({ webauthn: {} });
+function passkeyEvidence({ flags = 5, rpId = 'sign.test', key = passkey, webauthn = {}, tail = [], ...client } = {}) {
+  const record = evidence({ webauthn });
   const challenge = Buffer.from(record.payload_hash, 'hex').toString('base64url');
   const clientData = Buffer.from(JSON.stringify({ type: 'webauthn.get', challenge, origin: record.origin, ...client }));
-  const data = Buffer.concat([sha256(rpId), Buffer.of(flags, 0, 0, 0, 0)]);
+  const data = Buffer.concat([sha256(rpId), Buffer.of(flags, 0, 0, 0, 0, ...tail)]);
   const [x, y] = ['x', 'y'].map((name) => new Uint8Array(Buffer.from(passkey.publicKey.export({ format: 'jwk' })[name], 'base64url')));
   const parts = {
-    cose_public_key: Buffer.from(encodeCBOR(new Map([[1, 2], [3, -7], [-1, 1], [-2, x], [-3, y]]))),
+    credential_id: Buffer.of(1), cose_public_key: Buffer.from(encodeCBOR(new Map([[1, 2], [3, -7], [-1, 1], [-2, x], [-3, y]]))),
     authenticator_data: data, client_data_json: clientData, signature: sign('sha256', Buffer.concat([data, sha256(clientData)]), key.privateKey),
   };
   return { ...record, webauthn_assertion: Object.fromEntries(Object.entries(parts).map(([name, bytes]) => [name, bytes.toString('base64url')])) };
@@ -55,6 +58,25 @@ test('evidence by mail code and by passkey verifies', async () => {
   assert.match(textOf(await shop.assertVerdict(sealed(evidence()), 'verified'), 'Evidence'), /code sent by mail/);
   assert.match(textOf(await shop.assertVerdict(sealed(passkeyEvidence()), 'verified'), 'Evidence'), /with a passkey/);
 });
+
+/** The exit code of `tpmfido verify`, and the problems that it has with the first signature. */
+async function commandsVerdict(pdf) {
+  const { code, stdout } = await run(BIN, ['verify', shop.file(pdf), '--trust', shop.root, '--json']);
+  return { code, problems: JSON.parse(stdout).signatures[0].problems };
+}
+
+for (const [what, make] of [
+  ['by mail code', () => evidence()],
+  ['by passkey', () => passkeyEvidence()],
+  ['by a synced passkey with extensions', () => passkeyEvidence({ flags: 0x9d, tail: encodeCBOR(new Map([['uvm', true]])) })],
+  ['whose statement has space that the service trims', () => ({ ...evidence({ otp_challenge_id: 'otp_1', signer_name: ' Test Signer\u0085' }), signer_name: 'Test Signer' })],
+]) {
+  test(`both verifiers accept evidence ${what}`, async () => {
+    const pdf = sealed(make());
+    await shop.assertVerdict(pdf, 'verified');
+    assert.deepEqual(await commandsVerdict(pdf), { code: 0, problems: [] });
+  });
+}
 
 for (const [what, make, why] of [
   ['that is no record', () => sealed([]), /schema/],
@@ -76,8 +98,22 @@ for (const [what, make, why] of [
   ['whose passkey is for another site', () => sealed(passkeyEvidence({ rpId: 'other.test' })), /another site/],
   ['whose passkey verified nobody', () => sealed(passkeyEvidence({ flags: 1 })), /did not verify/],
   ['whose passkey did not sign', () => sealed(passkeyEvidence({ key: session })), /signature is wrong/],
+  ["whose passkey was used in another site's frame", () => sealed(passkeyEvidence({ topOrigin: 'https://other.test' })), /another site/],
+  ['whose passkey is backed up and cannot be', () => sealed(passkeyEvidence({ flags: 0x15 })), /backup flags/],
+  ['whose passkey sent more than its flags say', () => sealed(passkeyEvidence({ tail: [0xa0] })), /does not end/],
+  ['whose passkey sent less than its flags say', () => sealed(passkeyEvidence({ flags: 0x85 })), /malformed/],
+  ['whose statement names no passkey', () => sealed(passkeyEvidence({ webauthn: true })), /exactly one proof/],
+  ['with a code and a denied passkey', () => sealed(evidence({ otp_challenge_id: 'otp_1', webauthn: false })), /exactly one proof/],
+  ['with an empty code', () => sealed(evidence({ otp_challenge_id: '' })), /exactly one proof/],
+  ['that holds its private key', () => sealed({ ...evidence(), public_key_jwk: session.privateKey.export({ format: 'jwk' }) }), /not a public P-256 key/],
 ]) {
-  test(`evidence ${what} fails`, () => shop.assertVerdict(make(), 'failed', why));
+  test(`evidence ${what} fails in both verifiers`, async () => {
+    const pdf = make();
+    await shop.assertVerdict(pdf, 'failed', why);
+    const { code, problems } = await commandsVerdict(pdf);
+    assert.equal(code, 1);
+    assert.match(problems[0], /^the evidence fails: /);
+  });
 }
 
 test("the hosted FreeSign's evidence, which has no tie to the file, is a caution", async () => {

@@ -105,7 +105,7 @@ impl Record {
         let claims_passkey = self.identity_method.as_deref() == Some("passkey");
         let signed = &self.canonical_payload["webauthn"];
         match (&self.otp_challenge_id, &self.webauthn_assertion) {
-            (Some(_), None) if !claims_passkey && signed.is_null() => Ok(()),
+            (Some(code), None) if !code.is_empty() && !claims_passkey && signed.is_null() => Ok(()),
             (None, Some(assertion)) if signed.is_object() => {
                 let is_named = signed.get("credential_id").is_none_or(|id| *id == assertion.credential_id);
                 require(is_named, "its passkey is not the one that the signer named")?;

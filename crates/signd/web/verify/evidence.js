@@ -1,5 +1,6 @@
 // FreeSign's evidence record: who agreed to sign which document, and how they proved who they are.
-import { decodeCBOR } from '@levischuck/tiny-cbor';
+// The rules are those of crates/evidence/src/record.rs and passkey.rs.
+import { decodeCBOR, decodePartialCBOR } from '@levischuck/tiny-cbor';
 import { sha256 as runningSha256 } from '@noble/hashes/sha2.js';
 import { canonicalJson, concat, equalBytes, fromBase64, fromUtf8, sha256, sha256Hex, toBase64Url, toHex, utf8 } from '../bytes.js';
 import { Pdf } from '../pdf/document.js';
@@ -20,7 +21,7 @@ import { causeOf, demand, Invalid, parsed } from './finding.js';
  * @property {string} signer_name
  * @property {string} payload_hash
  * @property {string} signature_base64url
- * @property {{x: string, y: string}} public_key_jwk
+ * @property {{kty: string, crv: string, x: string, y: string, d?: string}} public_key_jwk
  * @property {Record<string, any>} canonical_payload
  * @property {Assertion} [webauthn_assertion]
  * @property {string} [otp_challenge_id]
@@ -35,7 +36,7 @@ import { causeOf, demand, Invalid, parsed } from './finding.js';
 
 const SCHEMAS = ['free-sign.com/evidence/v1', 'free-sign.com/evidence/v2'];
 const REPEATED = ['envelope_id', 'document_sha256', 'signer_name', 'consent_version', 'consent_text_sha256', 'otp_challenge_id', 'otp_verified_at'];
-const [PRESENT, VERIFIED, ATTESTED] = [0x01, 0x04, 0x40];
+const [PRESENT, VERIFIED, BACKUP_ELIGIBLE, BACKED_UP, ATTESTED, EXTENSIONS] = [0x01, 0x04, 0x08, 0x10, 0x40, 0x80];
 const MAX_REVISION_ENDS = 4096;
 
 /** Whether the certificate is the sealer's own, and so says nothing about the signer. @param {Evidence} record */
@@ -53,25 +54,31 @@ export async function checkEvidence(json, holder) {
     demand(SCHEMAS.includes(record.schema), 'its schema is not known');
     demand(/^env_[0-9a-f]{32}$/.test(record.envelope_id) && /^[0-9a-f]{64}$/.test(record.document_sha256), 'it names no document');
     for (const name of REPEATED) {
-      const [stated, signed] = [/** @type {Record<string, any>} */ (record), record.canonical_payload].map((side) => side[name]?.trim());
+      const [stated, signed] = [/** @type {Record<string, any>} */ (record), record.canonical_payload].map((side) => trimmed(side[name]));
       demand(stated === signed, `its ${name} is not the one that the signer signed`);
     }
-    const [name, address] = [record.signer_name.trim(), record.signer_email?.toLowerCase()];
+    const [name, address] = [trimmed(record.signer_name), record.signer_email?.toLowerCase()];
     if (!isPlatformSeal(record)) {
-      demand(name === holder.name.trim(), 'it names another person than the certificate does');
+      demand(name === trimmed(holder.name), 'it names another person than the certificate does');
       demand(address === undefined || address === holder.email?.toLowerCase(), 'it names another mail address than the certificate does');
     }
+    const { kty, crv, d } = record.public_key_jwk;
+    demand(kty === 'EC' && crv === 'P-256' && d === undefined, 'its key is not a public P-256 key');
     return { record, payload: canonicalJson(record.canonical_payload), signature: fromBase64(record.signature_base64url), key: pointOfJwk(record.public_key_jwk) };
   });
   const hash = await sha256(payload);
   demand(toHex(hash) === record.payload_hash && verifyP256(key, payload, signature), 'its statement is not the one that the signer signed');
 
-  const { webauthn_assertion: assertion, otp_challenge_id: code, canonical_payload: { webauthn } } = record;
-  const byCode = code && !assertion && !webauthn && record.identity_method !== 'passkey';
-  demand(byCode || (assertion && webauthn && !code), 'it does not hold exactly one proof of identity');
+  const { webauthn_assertion: assertion = null, otp_challenge_id: code = null, canonical_payload: { webauthn = null } } = record;
+  const byCode = code && assertion === null && webauthn === null && record.identity_method !== 'passkey';
+  const byPasskey = code === null && assertion && webauthn instanceof Object && !Array.isArray(webauthn);
+  demand(byCode || byPasskey, 'it does not hold exactly one proof of identity');
   if (assertion) await checkAssertion(record, assertion, hash);
   return record;
 }
+
+/** As the service trims: `trim()` differs on U+0085 and U+FEFF. @param {string | null | undefined} text */
+const trimmed = (text) => text?.replace(/^\p{White_Space}+|(?<!\p{White_Space})\p{White_Space}+$/gu, '');
 
 /**
  * Throws `Invalid` unless `revision` is the document that the signer agreed to, with only pages and signatures after it.
@@ -126,8 +133,11 @@ async function checkAssertion(record, assertion, challenge) {
   const named = record.canonical_payload.webauthn.credential_id;
   demand(named === undefined || named === assertion.credential_id, 'its passkey is not the one that the signer named');
   demand(client.type === 'webauthn.get' && client.challenge === toBase64Url(challenge), 'its passkey answered another request');
-  const isForSite = client.origin === (record.origin ?? 'https://free-sign.com') && client.crossOrigin !== true;
+  const isForSite = client.origin === (record.origin ?? 'https://free-sign.com') && client.crossOrigin !== true && (client.topOrigin ?? null) === null;
   demand(isForSite && equalBytes(data.subarray(0, 32), await sha256(utf8(record.rp_id ?? 'free-sign.com'))), 'its passkey was used on another site');
   demand(data.length >= 37 && (data[32] & (PRESENT | VERIFIED | ATTESTED)) === (PRESENT | VERIFIED), 'its passkey did not verify the person');
+  demand(!(data[32] & BACKED_UP) || data[32] & BACKUP_ELIGIBLE, "its passkey's backup flags contradict each other");
+  const [extensions, length] = data[32] & EXTENSIONS ? parsed("its passkey's answer", () => decodePartialCBOR(data.slice(37), 0)) : [new Map(), 0];
+  demand(extensions instanceof Map && data.length === 37 + length, "its passkey's answer does not end where its flags say");
   demand(verifyP256(key, concat(data, await sha256(clientJson)), signature, 'der'), "its passkey's signature is wrong");
 }
