@@ -1,17 +1,17 @@
 // The ceremony by mail code, on both databases, with a real SMTP server.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from '../support/process.js';
 import { Ceremony, canonicalJson, newEmail, newKey, ok, randomHex, refused, request, sha256 } from '../support/service-client.js';
 import { SmtpServer } from '../support/service-smtp.js';
+import { CODE_SPELLINGS } from '../support/service-typing.js';
 import { onBothDatabases } from './databases.js';
 
 let smtp;
 before(async () => (smtp = await SmtpServer.start()));
 after(() => smtp.stop());
 
-onBothDatabases(({ start, sql }) => {
+onBothDatabases(({ start, copy, sql }) => {
   let service;
   const startMailing = async ({ args = [], ...options } = {}) =>
     Object.assign(await start({ args: ['--smtp', smtp.url, ...args], ...options }), { mailbox: smtp.mailbox });
@@ -98,11 +98,24 @@ onBothDatabases(({ start, sql }) => {
     await ok(ceremony.enterCode({ email: ` ${ceremony.email.toUpperCase()}` }));
   });
 
+  test('a code that was entered stays good after wrong ones, as people paste it', async () => {
+    const ceremony = await upTo('verified');
+    for (let attempt = 0; attempt < 6; attempt++) await refused(ceremony.enterCode({ otp_code: ceremony.wrongCode }), 400, 'otp_mismatch');
+    for (const spell of CODE_SPELLINGS) assert.deepEqual(await ok(ceremony.enterCode({ otp_code: spell(ceremony.code) })), ceremony.verified);
+    await refused(ceremony.enterCode({ otp_code: `${ceremony.code} 1` }), 400, 'invalid_otp_code');
+  });
+
   test('a code expires, unless it was entered in time', async () => {
-    const brief = await startMailing({ args: ['--otp-lifetime', '4s'] });
-    const [early, late] = [await Ceremony.upTo('verified', brief), await Ceremony.upTo('sent', brief)];
-    await sleep(Date.parse(late.sent.otp_expires_at) - Date.now() + 50);
+    const late = await Ceremony.upTo('sent', await startMailing({ args: ['--otp-lifetime', '1ms'] }));
+    await waitFor('expiry', () => Date.now() > Date.parse(late.sent.otp_expires_at));
     await refused(late.enterCode(), 400, 'otp_expired');
+
+    const early = await upTo('verified');
+    const [step, expiry] = [`envelope_id = '${early.id}' AND number = 2`, Date.parse(early.sent.otp_expires_at)];
+    await sql(service, `CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
+      UPDATE aged SET body = replace(body, ':${expiry}', ':1'); INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
+    // The first copy still has the step in memory, as it was.
+    early.service = await copy(service);
     assert.deepEqual(await ok(early.enterCode()), early.verified);
     await refused(early.enterCode({ otp_code: early.wrongCode }), 400, 'otp_mismatch');
   });

@@ -1,4 +1,4 @@
-//! `tpmfido-signd`, the self-hosted signing service. All state is in the database, so copies can run side by side.
+//! `tpmfido-signd`, the self-hosted signing service. The database decides all state, so copies can run side by side.
 
 pub mod app;
 pub mod clock;

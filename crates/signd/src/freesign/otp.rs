@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use zeroize::Zeroizing;
 
 use super::call::Call;
 use super::envelope::{Envelope, RACED};
@@ -114,7 +115,7 @@ async fn issue(call: &mut Call<'_>, signer: &Signer, email: &Email) -> Result<i6
 
 pub async fn verify(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let (app, signer_id, email) = (call.app, body.signer_id()?, body.email("email")?);
-    let code = body.text("otp_code", "invalid_otp_code")?.trim();
+    let code = &Zeroizing::new(evidence::typed::code(body.text("otp_code", "invalid_otp_code")?));
     if code.len() != 6 || !code.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err(ApiError::bad_request("invalid_otp_code", "The code is six digits. Look at the mail again."));
     }
@@ -122,7 +123,8 @@ pub async fn verify(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let (Some(signer), Some(challenge)) = (signer.cloned(), Challenge::latest(&call.envelope, signer_id)) else {
         return Err(ApiError::bad_request("otp_not_found", "No code was sent to this address. Ask for one."));
     };
-    if challenge.misses >= MAX_ATTEMPTS {
+    // Once a code has been entered, this session has its proof, and guessing the code gains nothing.
+    if challenge.verified_at.is_none() && challenge.misses >= MAX_ATTEMPTS {
         return Err(ApiError::too_many("otp_locked", "The code was wrong five times. Ask for a new one."));
     }
     if challenge.verified_at.is_none() && clock::now() > challenge.expires_at {

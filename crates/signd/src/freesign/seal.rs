@@ -83,6 +83,7 @@ pub async fn seal(call: &mut Call<'_>, body: &Fields, variant: Variant) -> Resul
             "seal_signed_at": now,
             "seal_tst_signed_at": token.is_some().then_some(&now),
             "seal_tst_base64": token.map(|token| BASE64.encode(token)),
+            "pq_signature": null,
             "idempotent": false,
             "ots_anchors": described,
         }),
