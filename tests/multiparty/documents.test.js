@@ -4,13 +4,14 @@ import fs from 'node:fs';
 import { after, before, test } from 'node:test';
 import { Peer } from '../documents/judges.js';
 import { FORM, catalog, makePdf } from '../documents/pdf-maker.js';
+import { Workshop } from '../pages/workshop.js';
 import { BIN } from '../support/home.js';
 import { run, runOk } from '../support/process.js';
 import { needsShared, sharedPath } from '../support/shared.js';
-import { replaced } from './forger.js';
-import { Package, assertRefused, jpeg, ok, person } from './people.js';
+import { Forger, replaced } from './forger.js';
+import { Package, assertRefused, jpeg, ok, person, sha256 } from './people.js';
 import { Stage } from './stage.js';
-import { assertVerified, certificateFile, save, verifyCommand } from './verifiers.js';
+import { assertVerified, certificateFile, save, verifyAsPage, verifyCommand } from './verifiers.js';
 
 let stage, keys, peer;
 before(async () => {
@@ -51,11 +52,21 @@ test('a form keeps its fields, and a finished PDF can be signed by another group
   assert.deepEqual(acroform.fields.map((field) => field.fullname), ['amount', 'note', 'Witness1', 'Witness2']);
 });
 
-test('a broken signature in the original keeps the finished PDF from verifying', async () => {
-  const forged = replaced(await (await Package.open(stage)).finish(), 'Pay 100', 'Pay 900');
-  const { code, stdout } = await verifyCommand(await (await Package.open(stage, { pdf: forged })).finish(), keys);
+test('a broken signature is refused at upload, and fails the PDF of a service that took it', async () => {
+  const signed = (await Workshop.create()).sign(makePdf());
+  const broken = replaced(signed, 'Pay 100', 'Pay 900');
+  assertRefused(await (await Package.draft(stage, { pdf: broken })).upload(), 422, 'document_refused', /signature that is not intact/);
+
+  const [opened, forger] = [await Package.open(stage, { pdf: signed }), await Forger.create()];
+  const forged = await forger.remake(replaced(await opened.finish(), 'Pay 100', 'Pay 900'), ({ d, si: [signer] }) => {
+    const { public_key: pk, signature: sg } = opened.offer(0, { hash: sha256(broken), time: signer.ts });
+    Object.assign(signer, { pk, sg, ss: signer.ss.replace(d.h, sha256(broken)) });
+    d.h = sha256(broken);
+  });
+  const { code, stdout } = await verifyCommand(forged, forger.keys);
   assert.match(stdout, /^Unable to verify: .*the original already had is not intact/);
-  assert.equal(code, 1);
+  const { verdict, signatures } = await verifyAsPage(forged, forger.keys);
+  assert.deepEqual([code, verdict, signatures.map(({ intact }) => intact)], [1, 'failed', [false, true]]);
 });
 
 test('names stay text, in any script, on as many pages as they need', async () => {

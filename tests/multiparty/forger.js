@@ -60,7 +60,7 @@ export class Forger {
 
   async seal(pdf) {
     const copy = Buffer.from(pdf);
-    const [, from, to, rest] = pdf.toString('latin1').match(/ByteRange \[0 (\d+) (\d+) (\d+)\]/).map(Number);
+    const [, from, to, rest] = [...pdf.toString('latin1').matchAll(/ByteRange \[0 (\d+) (\d+) (\d+)\]/g)].at(-1).map(Number);
     const input = Buffer.concat([pdf.subarray(0, from), pdf.subarray(to, to + rest)]);
     const flags = ['-binary', '-nosmimecap', '-md', 'sha256', '-outform', 'DER', '-signer', this.certificate, '-inkey', this.key];
     const digits = (await runOk('openssl', ['cms', '-sign', ...flags], { input })).bytes.toString('hex');

@@ -37,6 +37,16 @@ test('only the sender and those who have signed can call a package off', async (
   await waitFor('a note to the sender', () => stage.mail.to(opened.sender.email).some(({ text }) => /cancelled it/.test(text)));
 });
 
+test('at expiry the sender and those who have signed are told, and nobody else', async () => {
+  const opened = await halfSigned(stage);
+  const notes = ({ email }) => stage.mail.to(email).filter(({ subject }) => subject.startsWith('Not signed'));
+  await stage.sql('UPDATE packages SET expires_at = 1');
+  // The sender's note goes last.
+  assert.match((await waitFor('a note to the sender', () => notes(opened.sender)[0])).text, /not everyone signed within 72 hours/);
+  assert.deepEqual(opened.signers.map((signer) => notes(signer).length), [1, 0]);
+  await stage.untilEmpty();
+});
+
 test('while mail is down the PDF is kept, can be fetched, and is delivered after a crash', async () => {
   const opened = await halfSigned(stage);
   await opened.review(1);

@@ -20,6 +20,7 @@ test('a list of signers that could not be signed for is refused', async () => {
     [[person('Ada|DH:00')], 'invalid_name', /Signer 1: .* \|/],
     [[{ name: 'Ada', email: 'a|b@example.org' }], 'invalid_email', /Signer 1: .* \|/],
     [[ada, person('Bo\u202eevil')], 'invalid_name', /Signer 2: .*control/],
+    [[ada, person('Alice <alice@bank.example>')], 'invalid_name', /Signer 2: .* @ /],
     [[person(' ')], 'invalid_name', /empty/],
     [[person('n'.repeat(129))], 'invalid_name', /128/],
     [[{ name: 'Ada', email: 'a@example.org\r\nBcc: b@example.org' }], 'invalid_email', /Signer 1/],
@@ -27,6 +28,12 @@ test('a list of signers that could not be signed for is refused', async () => {
   ]) {
     assertRefused(await stage.call('POST', '', { json: { file_name: 'a.pdf', sender: ada, signers } }), 400, code, cause);
   }
+});
+
+test('a sender is called by no other address than their own', async () => {
+  const create = (name) => stage.call('POST', '', { json: { file_name: 'a.pdf', sender: { name, email: 'eve@example.org' }, signers: [person('Ada')] } });
+  assertRefused(await create('alice\uff20bank.example'), 400, 'invalid_name', /Sender: .* @ /);
+  ok(await create('Eve@Example.org'));
 });
 
 test('there is no link before the sender confirms, no second document, and no invitation', async () => {

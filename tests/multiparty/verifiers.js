@@ -21,7 +21,7 @@ export function save(bytes, extension = 'pdf') {
 export const verifyCommand = (pdf, keys, ...flags) => run(BIN, ['verify', save(pdf), '--trust', save(JSON.stringify(keys), 'json'), ...flags]);
 
 /** The code of /verify, run in Node. */
-function verifyAsPage(pdf, { keys }) {
+export function verifyAsPage(pdf, { keys }) {
   return verifyDocument(new Uint8Array(pdf), { anchors: [] }, [multipartyCheck(async () => keys.map((key) => key.public_key))]);
 }
 

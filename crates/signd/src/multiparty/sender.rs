@@ -185,6 +185,10 @@ fn checked(person: &Person, who: &str) -> Result<Person> {
     let email = email.map_err(|error| ApiError { message: format!("{who}: {}", error.message).into(), ..error })?;
     let refuse = |why| ApiError::bad_request("invalid_email", format!("{who}: The email address {why}."));
     check_text(email.as_str()).map_err(refuse)?;
+    if evidence::check_name_against_address(&name, |name| Email::parse(name).is_ok_and(|it| it == email)).is_err() {
+        let message = format!("{who}: The name holds an @ but is not exactly their email address.");
+        return Err(ApiError::bad_request("invalid_name", message));
+    }
     Ok(Person { name, email: email.as_str().into() })
 }
 
