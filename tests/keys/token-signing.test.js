@@ -15,7 +15,7 @@ const keyless = await token.addKey({ withoutKey: true });
 await token.useShim();
 const home = await Home.create({ env: token.env });
 const files = ['a', 'b', 'c', 'd', 'e'].map((name) => home.write(`${name}.txt`, `the text ${name}\n`));
-const BEHAVIOURS = ['tries', 'pin-pad', 'own-dialog', 'swapped', 'faulty', 'other-signature-pin', 'signatures-until-removal'];
+const BEHAVIOURS = ['tries', 'pin-pad', 'own-dialog', 'swapped', 'faulty', 'proxy', 'other-signature-pin', 'signatures-until-removal'];
 
 beforeEach(() => {
   for (const name of BEHAVIOURS) token.behave(name, null);
@@ -52,7 +52,15 @@ test('a key that wants the PIN for every signature gets it between init and sign
   assert.equal(home.pinentry.prompts().length, 1);
 });
 
-test('a PIN that such a key refuses is not sent again', async () => {
+test("behind p11-kit's proxy a key signs, and one that wants the PIN every time gets the cure", async () => {
+  token.behave('proxy');
+  assert.equal((await signAll()).signed, 5);
+  const { code, stderr, calls } = await signAll(strictKey);
+  assert.deepEqual([code, calls], [1, ['login', 'sign init', 'login for one signature']]);
+  assert.match(stderr, /name the token's own driver/);
+});
+
+test('a PIN that is refused for one signature is not sent again', async () => {
   token.behave('other-signature-pin');
   const { code, signed, calls } = await signAll(strictKey);
   assert.deepEqual([code, signed, calls], [1, 0, ['login', 'sign init', 'login for one signature']]);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-static CK_FUNCTION_LIST real, ours;
+static CK_FUNCTION_LIST real, ours, another;
 
 static FILE *control(const char *name, const char *mode) {
   char path[4096];
@@ -90,14 +90,26 @@ static CK_RV sign_init(CK_SESSION_HANDLE session, CK_MECHANISM_PTR mechanism, CK
 
 static CK_RV sign(CK_SESSION_HANDLE session, CK_BYTE_PTR data, CK_ULONG length, CK_BYTE_PTR out, CK_ULONG_PTR size) {
   int left = number("signatures-until-removal");
+  if (!out) return real.C_Sign(session, data, length, out, size);
   record("sign");
   CK_RV rv = real.C_Sign(session, data, length, out, size);
-  if (rv == CKR_OK && out && on("faulty")) out[*size - 1] ^= 1;
+  if (rv == CKR_OK && on("faulty")) out[*size - 1] ^= 1;
   if (left > 0) set("signatures-until-removal", left - 1);
   return rv;
 }
 
+static CK_RV not_initialized(CK_SESSION_HANDLE session, CK_BYTE_PTR data, CK_ULONG length, CK_BYTE_PTR out,
+                             CK_ULONG_PTR size) {
+  return CKR_CRYPTOKI_NOT_INITIALIZED;
+}
+
 CK_RV C_GetFunctionList(CK_FUNCTION_LIST_PTR_PTR list) {
+  /* p11-kit's proxy makes a new instance for each call. */
+  if (real.C_Sign && on("proxy")) {
+    another.C_Sign = not_initialized;
+    *list = &another;
+    return CKR_OK;
+  }
   if (!real.C_Sign) {
     void *library = dlopen(REAL_MODULE, RTLD_NOW | RTLD_DEEPBIND);
     CK_FUNCTION_LIST_PTR theirs;

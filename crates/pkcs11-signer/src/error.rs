@@ -27,6 +27,11 @@ pub enum Error {
     NoKey,
     #[error("the token cannot sign a digest with {0}\n  help: use another certificate, or a newer driver")]
     Mechanism(&'static str),
+    #[error(
+        "a key that wants the PIN for every signature cannot sign through this module\n  help: name the token's own \
+         driver in TPMFIDO_PKCS11_MODULE, in place of p11-kit's"
+    )]
+    BehindProxy,
     #[error("the token failed: {0}\n  help: unplug it, plug it in again and retry")]
     Failed(String),
 }

@@ -59,6 +59,8 @@ impl Module {
 
     /// One `C_Sign`, after the caller's `C_SignInit`. `cryptoki`'s own `sign` repeats `C_SignInit`, which forgets
     /// the login of a key with `CKA_ALWAYS_AUTHENTICATE`.
+    ///
+    /// It fails in p11-kit's proxy, where each function list is a new instance that knows none of our sessions.
     #[allow(unsafe_code)]
     pub(crate) fn sign(&self, session: &Session, data: &[u8]) -> Result<Vec<u8>, Cryptoki> {
         let function_list = self.0.raw.C_GetFunctionList.as_ref().map_err(|_| Cryptoki::NullFunctionPointer)?;

@@ -1,5 +1,6 @@
 //! Signing with a key on a token.
 
+use cryptoki::error::{Error as Cryptoki, RvError};
 use cryptoki::mechanism::Mechanism;
 use cryptoki::object::ObjectHandle;
 use cryptoki::session::UserType;
@@ -50,32 +51,44 @@ impl Signer for TokenSigner {
 impl Ready {
     /// The host hashes: many tokens have no mechanism that both hashes and signs.
     fn sign(&self, hash: Hash, digest: &[u8]) -> Result<Vec<u8>, SignerError> {
-        let Connection { identity, algorithm, session, .. } = &self.connection;
-        let failed = |error| classify(self.connection.explain(error));
+        let Connection { algorithm, session, .. } = &self.connection;
         let (mechanism, data) = match algorithm {
             KeyAlgorithm::Rsa { .. } => (Mechanism::RsaPkcs, hash.digest_info(digest)),
             KeyAlgorithm::P256 | KeyAlgorithm::P384 => (Mechanism::Ecdsa, digest.to_vec()),
         };
-        session.sign_init(&mechanism, self.key).map_err(failed)?;
-        if self.always_authenticate {
-            // Whatever went wrong, sending this PIN again could lock the token.
-            session.login(UserType::ContextSpecific, self.pin.as_ref()).map_err(|error| match failed(error) {
-                SignerError::Failed(message) => SignerError::Denied(message),
-                other => other,
-            })?;
-        }
-        let signature = identity.module.sign(session, &data).map_err(failed)?;
+        let signature = match self.always_authenticate {
+            true => self.sign_with_login(&mechanism, &data)?,
+            false => session.sign(&mechanism, self.key, &data).map_err(|error| self.failed(error))?,
+        };
         match algorithm {
             KeyAlgorithm::Rsa { .. } => Ok(signature),
             _ => ecdsa_der(&signature).ok_or_else(|| classify(Error::Failed("its signature is malformed".into()))),
         }
+    }
+
+    fn sign_with_login(&self, mechanism: &Mechanism, data: &[u8]) -> Result<Vec<u8>, SignerError> {
+        let Connection { identity, session, .. } = &self.connection;
+        session.sign_init(mechanism, self.key).map_err(|error| self.failed(error))?;
+        // Whatever went wrong, sending this PIN again could lock the token.
+        session.login(UserType::ContextSpecific, self.pin.as_ref()).map_err(|error| match self.failed(error) {
+            SignerError::Failed(message) => SignerError::Denied(message),
+            other => other,
+        })?;
+        identity.module.sign(session, data).map_err(|error| match error {
+            Cryptoki::Pkcs11(RvError::CryptokiNotInitialized, _) => classify(Error::BehindProxy),
+            error => self.failed(error),
+        })
+    }
+
+    fn failed(&self, error: Cryptoki) -> SignerError {
+        classify(self.connection.explain(error))
     }
 }
 
 fn classify(error: Error) -> SignerError {
     let message = error.to_string();
     match error {
-        Error::Removed => SignerError::Gone(message),
+        Error::Removed | Error::BehindProxy => SignerError::Gone(message),
         Error::WrongPin(_) | Error::Locked | Error::PinExpired | Error::Cancelled => SignerError::Denied(message),
         _ => SignerError::Failed(message),
     }
