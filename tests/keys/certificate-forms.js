@@ -16,6 +16,7 @@ export async function certificateForms(issued) {
     'PEM with a byte order mark': `\ufeff${pem}`,
     'UTF-16': utf16,
     'big-endian UTF-16': Buffer.from(utf16).swap16(),
+    'PEM quoted in a reply': pem.replaceAll(/^/gm, '> '),
     'PEM pasted as one line': pem.replaceAll('\n', ' '),
     'the old PEM label, in reverse order': ders.toReversed().map((der) => armored('X509 CERTIFICATE', der)).join(''),
     'DER joined, with a line break at the end': Buffer.concat([...ders, Buffer.from('\r\n')]),

@@ -172,8 +172,9 @@ pub fn octets(bytes: &[u8]) -> Vec<u8> {
 
 /// The content of each PEM block with this label, or `None` if one is damaged.
 pub fn pem_blocks(bytes: &[u8], label: &str) -> Option<Vec<Vec<u8>>> {
-    // PEM is ASCII, so without its zero bytes UTF-16 reads the same.
-    let text: String = bytes.iter().filter(|byte| byte.is_ascii_graphic()).map(|&byte| char::from(byte)).collect();
+    // PEM is ASCII, so without its zero bytes UTF-16 reads the same. A reply quotes each line with `>`.
+    let kept = bytes.iter().filter(|&&byte| byte.is_ascii_graphic() && byte != b'>');
+    let text: String = kept.map(|&byte| char::from(byte)).collect();
     let (begin, end) = (format!("-----BEGIN{label}-----"), format!("-----END{label}-----"));
     let decode = |block: &str| base64::engine::general_purpose::STANDARD.decode(block.split_once(&end)?.0).ok();
     text.split(&begin).skip(1).map(decode).collect()
