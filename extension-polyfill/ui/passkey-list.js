@@ -133,7 +133,8 @@ function confirmed(id) {
   const dialog = /** @type {HTMLDialogElement} */ (byId(id));
   dialog.returnValue = '';
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === 'confirm')));
+  // The event of an earlier closing comes with the next paint, which may be after this opening.
+  return new Promise((resolve) => (dialog.onclose = () => dialog.open || resolve(dialog.returnValue === 'confirm')));
 }
 
 /** @param {Passkey} passkey */

@@ -60,6 +60,23 @@ test('deleting says what is lost, and Enter alone does not delete', async () => 
   assert.equal(await session.stored(id), undefined);
 });
 
+test('a dialog that is opened again before its closing was reported still deletes', async () => {
+  const id = await session.seed('again.example.com', 'ada');
+  const page = await manage('again.');
+  const reopen = (button) =>
+    new Promise((resolve) => {
+      const dialog = document.getElementById('delete-dialog');
+      dialog.addEventListener('close', () => resolve());
+      button.click();
+      dialog.close();
+      button.click();
+    });
+  await page.$eval('#passkeys [aria-label^=Delete]', reopen);
+  await press(page, 'Tab', 'Enter');
+  await untilText(page, /^0 of/, '#count');
+  assert.equal(await session.stored(id), undefined);
+});
+
 test('a passkey that its site has hidden is marked, and can be offered again', async () => {
   const credentialId = await session.seed('hide.example.com', 'ada');
   const site = await session.open('hide.example.com');
