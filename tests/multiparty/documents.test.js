@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { after, before, test } from 'node:test';
 import { Peer } from '../documents/judges.js';
-import { FORM, catalog, makePdf } from '../documents/pdf-maker.js';
+import { FORM, appendTo, catalog, makePdf, words } from '../documents/pdf-maker.js';
 import { Workshop } from '../pages/workshop.js';
 import { BIN } from '../support/home.js';
 import { run, runOk } from '../support/process.js';
@@ -52,10 +52,12 @@ test('a form keeps its fields, and a finished PDF can be signed by another group
   assert.deepEqual(acroform.fields.map((field) => field.fullname), ['amount', 'note', 'Witness1', 'Witness2']);
 });
 
-test('a broken signature is refused at upload, and fails the PDF of a service that took it', async () => {
+test('a broken or outdated signature is refused at upload, and fails the PDF of a service that took it', async () => {
   const signed = (await Workshop.create()).sign(makePdf());
   const broken = replaced(signed, 'Pay 100', 'Pay 900');
-  assertRefused(await (await Package.draft(stage, { pdf: broken })).upload(), 422, 'document_refused', /signature that is not intact/);
+  for (const [pdf, cause] of [[broken, /is not intact/], [appendTo(signed, { 4: words('Pay 900') }), /is not intact \(after signing/]]) {
+    assertRefused(await (await Package.draft(stage, { pdf })).upload(), 422, 'document_refused', cause);
+  }
 
   const [opened, forger] = [await Package.open(stage, { pdf: signed }), await Forger.create()];
   const forged = await forger.remake(replaced(await opened.finish(), 'Pay 100', 'Pay 900'), ({ d, si: [signer] }) => {

@@ -6,8 +6,9 @@
 use std::collections::BTreeMap;
 
 use chromacode::{Image, Level, Mode, Options};
-use docsign::Source;
 use docsign::pdf::annex::{Annexed, Picture, Seal, StoredImage};
+use docsign::{SignatureKind, Source, Trust, pdf};
+use jiff::Timestamp;
 
 use super::{Record, TrustedKeys};
 use crate::sha256_hex;
@@ -63,11 +64,30 @@ fn verify_stamped(source: &Source, stamp: &StoredImage, trusted: &TrustedKeys) -
     if sha256_hex(seal.certificate.der()) != record.server.certificate_sha256 {
         return Err("the PDF signature is not by the certificate that the record names".into());
     }
+    if seal.earlier_signatures > 0 {
+        check_earlier_signatures(&source.read(0..record.document.size).map_err(|error| error.to_string())?)?;
+    }
     // Last, so that nobody is asked to trust a key for a file that would fail anyway.
     if !trusted.0.contains(&key) {
         return Err(format!("{UNTRUSTED}: {}", key.fingerprint()));
     }
     Ok(Verified { record, seal })
+}
+
+/// The signatures that an original has must hold for all of it. Whose they are is not judged.
+pub fn check_earlier_signatures(original: &[u8]) -> Result<(), String> {
+    let report = pdf::verify(&Source::from_bytes(original), &Trust::new(Vec::new(), Timestamp::UNIX_EPOCH));
+    for mut signature in report.map_err(|why| format!("the original's signatures cannot be read: {why}"))?.signatures {
+        // With no anchors, each signer's last problem is that nobody vouches for them.
+        if signature.kind == SignatureKind::Signature && signature.signer.is_some() {
+            signature.problems.pop();
+        }
+        if !signature.intact || !signature.problems.is_empty() {
+            let why = signature.problems.first().map(|problem| format!(" ({problem})")).unwrap_or_default();
+            return Err(format!("a signature that the original already had is not intact{why}"));
+        }
+    }
+    Ok(())
 }
 
 fn check_images(record: &Record, stamp: &StoredImage, images: &BTreeMap<String, StoredImage>) -> Result<(), String> {

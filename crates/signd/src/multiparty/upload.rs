@@ -7,7 +7,7 @@ use axum::body::Body;
 use axum::extract::State as Shared;
 use axum::http::{HeaderMap, StatusCode, header};
 use docsign::pdf::annex::{self, Fitness};
-use docsign::{Source, Trust, pdf};
+use evidence::multiparty::check_earlier_signatures;
 use evidence::sha256_hex;
 use futures_util::StreamExt;
 use serde_json::{Value, json};
@@ -53,7 +53,8 @@ pub async fn upload(
     let examine = move || {
         let fitness = annex::inspect(&mut bytes).map_err(unfit)?;
         if fitness.earlier_signatures > 0 {
-            check_signatures(&bytes).map_err(unfit)?;
+            let refuse = |why| unfit(docsign::Error::refused(why, "send a copy without that signature"));
+            check_earlier_signatures(&bytes).map_err(refuse)?;
         }
         Ok((sha256_hex(&bytes), fitness.pages, notices(&details, &fitness)?, bytes))
     };
@@ -90,15 +91,6 @@ async fn receive(headers: &HeaderMap, body: Body, limit: usize) -> Result<Vec<u8
         bytes.extend_from_slice(&piece);
     }
     Ok(bytes)
-}
-
-/// A finished PDF verifies only if the signatures that its original had are intact.
-fn check_signatures(bytes: &[u8]) -> docsign::Result<()> {
-    let report = pdf::verify(&Source::from_bytes(bytes), &Trust::new(Vec::new(), jiff::Timestamp::now()))?;
-    let Some(broken) = report.signatures.iter().find(|signature| !signature.intact) else { return Ok(()) };
-    let why = broken.problems.first().map(|problem| format!(" ({problem})")).unwrap_or_default();
-    let cause = format!("it holds a signature that is not intact{why}, so the finished PDF would not verify");
-    Err(docsign::Error::refused(cause, "send a copy without that signature"))
 }
 
 fn notices(details: &Details, fitness: &Fitness) -> Result<Vec<Value>> {
