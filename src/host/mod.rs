@@ -1,7 +1,7 @@
 //! The native-messaging host. docs/host-protocol.md describes what it speaks.
 
 pub(crate) mod client;
-mod frame;
+pub(crate) mod frame;
 pub(crate) mod inbox;
 mod manage;
 pub(crate) mod message;

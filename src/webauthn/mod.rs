@@ -5,7 +5,7 @@ mod client_data;
 mod create;
 mod get;
 pub(crate) mod lookup;
-mod options;
+pub(crate) mod options;
 pub(crate) mod origin;
 mod prf;
 mod related;

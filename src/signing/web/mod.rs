@@ -2,7 +2,7 @@
 
 mod addresses;
 mod batch;
-mod budget;
+pub(crate) mod budget;
 mod callback;
 mod consent;
 mod download;
