@@ -8,11 +8,11 @@ mod encoding;
 mod error;
 mod files;
 mod freesign;
-#[cfg(fuzzing)]
-pub mod fuzzing;
 mod host;
 mod https;
 mod install;
+#[doc(hidden)]
+pub mod parsers;
 mod pin;
 mod prompt;
 mod settings;

@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{chromacode, write_seeds};
+use fuzzing::{chromacode, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(chromacode::seeds), |input: &[u8]| chromacode::run(input));

@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{cms, write_seeds};
+use fuzzing::{cms, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(cms::seeds), |input: &[u8]| cms::run(input));

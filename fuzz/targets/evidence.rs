@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{evidence, write_seeds};
+use fuzzing::{evidence, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(evidence::seeds), |input: &[u8]| evidence::run(input));

@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{frames, write_seeds};
+use fuzzing::{frames, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(frames::seeds), |input: &[u8]| frames::run(input));

@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{pdf_sign, write_seeds};
+use fuzzing::{pdf_sign, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(pdf_sign::seeds), |input: &[u8]| pdf_sign::run(input));

@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{pdf_verify, write_seeds};
+use fuzzing::{pdf_verify, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(pdf_verify::seeds), |input: &[u8]| pdf_verify::run(input));

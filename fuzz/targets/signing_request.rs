@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{signing_request, write_seeds};
+use fuzzing::{signing_request, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(signing_request::seeds), |input: &[u8]| signing_request::run(input));

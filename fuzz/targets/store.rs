@@ -1,5 +1,5 @@
 #![no_main]
 
-use tpmfido_fuzz::{store, write_seeds};
+use fuzzing::{store, write_seeds};
 
 libfuzzer_sys::fuzz_target!(init: write_seeds(store::seeds), |input: &[u8]| store::run(input));

@@ -1,7 +1,7 @@
 //! Native messaging: frames, envelopes, the bodies of requests, and origins.
 
 use serde_json::{Value, json};
-use tpmfido::fuzzing;
+use tpmfido::parsers;
 
 use crate::{joined, parts, seed};
 
@@ -23,7 +23,7 @@ pub fn run(input: &[u8]) {
 
 /// Each request is queued or gets one reply, and each reply is a whole frame of JSON that reports a failure.
 fn check_stream(stream: &[u8]) {
-    let (written, queued) = fuzzing::read_frames(stream);
+    let (written, queued) = parsers::read_frames(stream);
     let (replies, rest) = unframed(&written);
     assert!(rest.is_empty(), "a reply is cut short");
     for reply in &replies {
@@ -41,8 +41,8 @@ fn check_stream(stream: &[u8]) {
 }
 
 fn check_claim(origin: &str, rp_id: &str) {
-    let Some((signed, may_claim)) = fuzzing::claim(origin, rp_id) else { return };
-    assert_eq!(fuzzing::claim(&signed, rp_id), Some((signed.clone(), may_claim)));
+    let Some((signed, may_claim)) = parsers::claim(origin, rp_id) else { return };
+    assert_eq!(parsers::claim(&signed, rp_id), Some((signed.clone(), may_claim)));
     let (scheme, rest) = signed.split_once("://").expect("an origin has a scheme");
     let host = rest.split(':').next().unwrap_or_default();
     assert!(scheme == "https" || format!(".{}", host.trim_end_matches('.')).ends_with(".localhost"), "{signed}");

@@ -1,4 +1,4 @@
-//! The private parsers, for the targets in `fuzz/`. Nothing here opens a file, a connection or the chip.
+//! The private parsers, for the fuzz targets. Nothing here opens a file, a connection or the chip.
 
 use std::io::{self, Cursor, Read, Write};
 use std::sync::mpsc::{self, Sender};

@@ -48,3 +48,19 @@ fn find(bytes: &[u8], wanted: impl AsRef<[u8]>) -> Option<usize> {
 }
 
 const SEPARATOR: &[u8] = b"~|~";
+
+#[cfg(test)]
+mod tests {
+    macro_rules! each_target_passes_its_seeds {
+        ($($target:ident),*) => {$(
+            #[test]
+            fn $target() {
+                let seeds = crate::$target::seeds();
+                assert!(!seeds.is_empty());
+                seeds.iter().for_each(|seed| crate::$target::run(seed));
+            }
+        )*};
+    }
+
+    each_target_passes_its_seeds!(chromacode, cms, evidence, frames, pdf_sign, pdf_verify, signing_request, store, xml);
+}

@@ -28,7 +28,8 @@ pub fn run(input: &[u8]) {
     match input {
         [FILE, file @ ..] => check_file(file),
         [ATTRIBUTES, attributes @ ..] => {
-            if verified(&BOB.signed_data(DATA, Some(TEXT), attributes, More::default()), None).is_some() {
+            let signed = BOB.signed_data(DATA, Some(TEXT), attributes, More::default());
+            if verified(&signed, None).is_some() {
                 assert!(find(attributes, Hash::Sha512.digest(TEXT)).is_some(), "no digest binds the content");
             }
         }

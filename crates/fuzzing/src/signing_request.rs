@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use serde_json::{Value, json};
-use tpmfido::fuzzing::{self, Call};
+use tpmfido::parsers::{self, Call};
 
 const SECRET: &str = "Bearer 5ecre7";
 
 pub fn run(input: &[u8]) {
     let Ok(json) = str::from_utf8(input) else { return };
-    match fuzzing::signing_request(json) {
+    match parsers::signing_request(json) {
         Ok(objects) => {
             let ids: HashSet<_> = objects.iter().map(|(id, _)| id).collect();
             assert!(!ids.is_empty() && ids.len() == objects.len(), "the objects' IDs are not distinct");

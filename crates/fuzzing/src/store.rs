@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT, URL_SAFE_PAD_INDIFFERENT};
 use serde_json::{Value, json};
-use tpmfido::fuzzing;
+use tpmfido::parsers;
 
 use crate::{find, seed};
 
@@ -23,11 +23,11 @@ pub fn run(input: &[u8]) {
 }
 
 fn check_file(file: &[u8]) {
-    if let [Some(all), Some(quick)] = fuzzing::credentials_of_site(file, SITE) {
+    if let [Some(all), Some(quick)] = parsers::credentials_of_site(file, SITE) {
         assert_eq!(all, quick, "a sign-in reads other credentials than the store has");
     }
-    let Some(written) = fuzzing::rewrite_store(file) else { return };
-    assert_eq!(fuzzing::rewrite_store(written.as_bytes()).as_ref(), Some(&written), "a written store does not reopen");
+    let Some(written) = parsers::rewrite_store(file) else { return };
+    assert_eq!(parsers::rewrite_store(written.as_bytes()).as_ref(), Some(&written), "a written store does not reopen");
 
     let text = String::from_utf8_lossy(file);
     let Ok(before) = serde_json::from_str::<Value>(text.trim_start_matches('\u{feff}')) else { return };
@@ -53,7 +53,7 @@ fn keys(store: &Value) -> Vec<Option<Vec<u8>>> {
 
 /// No other spelling of an ID may escape the list of deleted keys.
 fn check_legacy_id(id: &[u8]) {
-    let Some(hash) = fuzzing::legacy_key_hash(id) else { return };
+    let Some(hash) = parsers::legacy_key_hash(id) else { return };
     if [X, Y].iter().all(|coordinate| find(hex::encode(id).as_bytes(), coordinate).is_some()) {
         let point = hex::decode(format!("04{X}{Y}")).expect("the point is hex");
         assert_eq!(hash, evidence::sha256(point));
