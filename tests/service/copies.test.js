@@ -118,6 +118,25 @@ onBothDatabases(({ start, copy, sql }) => {
   });
 });
 
+test('a row that stays locked on PostgreSQL fails its own request and no other', async (t) => {
+  const postgres = await Postgres.start();
+  t.after(() => postgres.stop());
+  const database = await postgres.createDatabase();
+  const service = await startService(t, { database });
+  const ceremony = await Ceremony.upTo('signed', service);
+  const backend = (event) => waitFor(event, () => postgres.sql(database, `SELECT pid FROM pg_stat_activity WHERE wait_event = '${event}'`));
+  const step = `INSERT INTO steps (envelope_id, number, created_at, body) VALUES ('${ceremony.id}', 5, 0, '{}')`;
+  const holding = assert.rejects(postgres.sql(database, `${step}; SELECT pg_sleep(600)`), /canceling statement/);
+  const holder = await backend('PgSleep');
+
+  const blocked = refused(ceremony.seal(), 503, 'session_store_unavailable');
+  await Promise.race([backend('transactionid').catch(() => {}), blocked]);
+  await Promise.all([Ceremony.upTo('finalized', service), blocked]);
+  await postgres.sql(database, `SELECT pg_cancel_backend(${holder})`);
+  await holding;
+  await ok(ceremony.seal());
+});
+
 test('while PostgreSQL is down requests get 503, and then the same nonce works; a dump restores all', async (t) => {
   const postgres = await Postgres.start();
   t.after(() => postgres.stop());

@@ -6,6 +6,7 @@ use std::collections::{HashSet, VecDeque};
 use std::io;
 use std::sync::Arc;
 
+use futures_util::future::join_all;
 use serde_json::Value;
 use sqlx::{Any, AnyPool, AssertSqlSafe, Executor};
 use tokio::sync::{mpsc, oneshot};
@@ -69,12 +70,9 @@ async fn work(pool: AnyPool, sql: Arc<str>, mut arrivals: mpsc::UnboundedReceive
             Ok(written) => batch.into_iter().for_each(|one| {
                 one.answer.send(Ok(written.contains(key(&one.row)))).ok();
             }),
-            // The database refused, as in a deadlock, and wrote nothing. One row must not fail the others.
+            // The database refused, as for a locked row, and wrote nothing. One row must not fail or delay the others.
             Err(sqlx::Error::Database(_)) if batch.len() > 1 => {
-                for one in batch {
-                    let written = run(&pool, &sql, &[&one.row]).await;
-                    one.answer.send(written.map(|keys| !keys.is_empty()).map_err(Arc::new)).ok();
-                }
+                join_all(batch.into_iter().map(|one| write_alone(&pool, &sql, one))).await;
             }
             Err(error) => {
                 // Otherwise each later batch would wait its own time for a database that is down.
@@ -86,6 +84,11 @@ async fn work(pool: AnyPool, sql: Arc<str>, mut arrivals: mpsc::UnboundedReceive
             }
         }
     }
+}
+
+async fn write_alone(pool: &AnyPool, sql: &Arc<str>, one: Waiting) {
+    let written = run(pool, sql, &[&one.row]).await;
+    one.answer.send(written.map(|keys| !keys.is_empty()).map_err(Arc::new)).ok();
 }
 
 /// The oldest row of each key, sorted by key so that copies of the service lock rows in one order.
@@ -130,7 +133,7 @@ mod tests {
                       ON CONFLICT DO NOTHING RETURNING name";
         let batch = Batch::start(pool, Engine::Sqlite, insert);
         let write = async |rows: &[(&str, i64)]| {
-            let outcomes = futures_util::future::join_all(rows.iter().map(|row| batch.write(json!(row)))).await;
+            let outcomes = join_all(rows.iter().map(|row| batch.write(json!(row)))).await;
             outcomes.into_iter().map(Result::ok).collect::<Vec<_>>()
         };
         assert_eq!(write(&[("b", 1), ("a", 1), ("b", 2)]).await, [Some(true), Some(true), Some(false)]);

@@ -27,6 +27,7 @@ const MIGRATIONS: &[Migration] = &[
 pub async fn apply(db: &Db) -> anyhow::Result<()> {
     let mut transaction = db.begin().await?;
     if db.engine == Engine::Postgres {
+        transaction.execute("SET LOCAL lock_timeout = 0").await?;
         transaction.execute("SELECT pg_advisory_xact_lock(hashtext('tpmfido-signd migrations'))").await?;
     }
     transaction.execute("CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)").await?;

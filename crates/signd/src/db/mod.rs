@@ -48,11 +48,6 @@ impl Db {
 
     /// SQLite takes one writer at a time, and a queue for one connection is fairer and faster than its busy-wait.
     async fn sqlite(url: &str) -> sqlx::Result<Self> {
-        let pool = |size, pragmas: &'static str| {
-            options(size).after_connect(move |connection, _| {
-                Box::pin(async move { connection.execute(pragmas).await.map(drop) })
-            })
-        };
         let pragmas = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON";
         let create = if url.contains('?') { url.to_owned() } else { format!("{url}?mode=rwc") };
         let writer = pool(1, pragmas).connect(&create).await?;
@@ -63,7 +58,9 @@ impl Db {
     async fn postgres(url: &str) -> sqlx::Result<Self> {
         // A pool would retry until its time is up, and then hide the cause.
         sqlx::Connection::close(<sqlx::AnyConnection as sqlx::Connection>::connect(url).await?).await?;
-        let pool = options(16).connect(url).await?;
+        // Writes share a statement, so a row that a frozen copy has locked would hold up all of them for good.
+        let settings = "SET lock_timeout = '5s'; SET idle_in_transaction_session_timeout = '30s'";
+        let pool = pool(16, settings).connect(url).await?;
         Ok(Self { engine: Engine::Postgres, reader: pool.clone(), writer: pool })
     }
 
@@ -112,8 +109,10 @@ impl Db {
 }
 
 /// A connection is tested only after a pause: under load that saves a round trip for each query.
-fn options(size: u32) -> AnyPoolOptions {
+fn pool(size: u32, settings: &'static str) -> AnyPoolOptions {
     let options = AnyPoolOptions::new().max_connections(size).acquire_timeout(Duration::from_secs(10));
+    let options = options
+        .after_connect(move |connection, _| Box::pin(async move { connection.execute(settings).await.map(drop) }));
     options.test_before_acquire(false).before_acquire(|connection, state| {
         Box::pin(async move {
             if state.idle_for > Duration::from_millis(250) {
