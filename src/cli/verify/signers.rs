@@ -15,8 +15,7 @@ pub struct Outcome(Result<Verified, String>);
 impl Outcome {
     /// `None` for a file without a stamp.
     pub fn of(source: &Source, keys: &TrustedKeys) -> Option<Self> {
-        let outcome = multiparty::verify(source, keys)?;
-        Some(Self(outcome.and_then(|verified| check_earlier(source, &verified).map(|()| verified))))
+        multiparty::verify(source, keys).map(Self)
     }
 
     pub fn is_verified(&self) -> bool {
@@ -61,20 +60,6 @@ impl Outcome {
                 shown(reason)
             ),
         }
-    }
-}
-
-/// Signatures that the original already had must hold for it. Whose they are is not judged.
-fn check_earlier(source: &Source, Verified { record, seal, .. }: &Verified) -> Result<(), String> {
-    if seal.earlier_signatures == 0 {
-        return Ok(());
-    }
-    let original = source.read(0..record.document.size).map_err(|error| error.to_string())?;
-    let report = pdf::verify(&Source::from_bytes(original), &Trust::new(Vec::new(), jiff::Timestamp::now()));
-    let signatures = report.map_err(|error| format!("the original's signatures cannot be read: {error}"))?.signatures;
-    match signatures.iter().all(|signature| signature.intact) {
-        true => Ok(()),
-        false => Err("a signature that the original already had is not intact".into()),
     }
 }
 
