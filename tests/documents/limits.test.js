@@ -130,7 +130,7 @@ for (const [what, file, cause, options] of [
   ['BER nested 25 deep', () => cms({ certificates: '0\x80'.repeat(24) + '\0\0'.repeat(24) }), /too large/],
   ['content in 4,000,001 pieces', () => cms({ content: open('$', '\x04\0'.repeat(4_000_001)) }), /too large/],
   ['9 timestamps', () => cms({ signers: signer(open('\xa1', open('0', pkcs(9, 16, 2, 14), open('1', '0\0'.repeat(9))))) }), /more than 8 timestamps/],
-  ['PEM over 64 MiB', () => sparse('.p7m', '-----BEGIN CMS-----', (64 << 20) + 1), /not a PDF, an XML document or a CMS/],
+  ['PEM over 64 MiB', () => sparse('.p7m', '-----BEGIN CMS-----', (64 << 20) + 1), /in PEM and larger than 64 MiB/],
   ['33 issuers to try', () => signed.cms, /too many or too long chains/, withManyIssuers],
 ]) {
   test(`verify refuses ${what}`, async () => {
@@ -159,10 +159,10 @@ test('revisions are compared 200 levels deep, and what lies deeper counts as cha
   await desk.assertNotVerified(await recut(210), /changed/, CAPPED);
 });
 
-test("only the first 16 entries of a signature's /Reference are read", async () => {
+test("no entry of a signature's /Reference is passed over", async () => {
   const certified = (others) => withFields('6 0 R', { 6: `<</FT/Sig/T(a)/V<</Reference[${'<<>>'.repeat(others)}<</TransformMethod/DocMDP/TransformParams<</P 1>>>>]>>>>` });
   await desk.assertRefused(certified(15), /no changes/, [], CAPPED);
-  await desk.sign(certified(16), [], CAPPED);
+  await desk.assertRefused(certified(16), /more than 16 entries/, [], CAPPED);
 });
 
 test('only the first 200 certificates of the validation data complete a chain', async () => {

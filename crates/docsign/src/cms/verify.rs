@@ -110,7 +110,11 @@ fn from_pem(source: &Source) -> Result<Source<'static>> {
         Error::refused(cause, "if its signature is a separate file, verify that and name this one with --content")
     };
     if source.len() > MAX_PEM_LEN {
-        return Err(unsigned());
+        if !source.read(0..64)?.trim_ascii_start().starts_with(b"-----BEGIN") {
+            return Err(unsigned());
+        }
+        let cause = format!("the file is in PEM and larger than {} MiB", MAX_PEM_LEN >> 20);
+        return Err(Error::refused(cause, "convert it with `openssl cms -cmsout -inform PEM -outform DER`"));
     }
     let text: Vec<u8> = source.read(0..source.len())?.iter().copied().filter(u8::is_ascii_graphic).collect();
     let is_bare =

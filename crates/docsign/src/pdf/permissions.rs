@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::form::MAX_NAME_LEN;
 use super::syntax::{Dict, Document};
+use super::too_large;
 use crate::Result;
 
 #[derive(Default)]
@@ -25,7 +26,11 @@ impl Restrictions {
     }
 
     pub fn add_signature(&mut self, document: &Document, signature: &Dict) -> Result<()> {
-        for reference in document.array(signature, "Reference")?.iter().take(MAX_REFERENCES) {
+        let references = document.array(signature, "Reference")?;
+        if references.len() > MAX_REFERENCES {
+            return Err(too_large(format_args!("a signature has more than {MAX_REFERENCES} entries in /Reference")));
+        }
+        for reference in &references {
             let reference = document.resolve(reference)?.into_dict().unwrap_or_default();
             let (method, parameters) =
                 (document.value(&reference, "TransformMethod")?, document.dict(&reference, "TransformParams")?);

@@ -142,7 +142,7 @@ impl<'a> Document<'a> {
             let Object::Ref(id) = object else { return Ok(object) };
             object = self.get(id)?;
         }
-        Err(damaged("its references form a loop"))
+        Err(damaged(format_args!("its references form a loop, or a chain of {MAX_HOPS} or more")))
     }
 
     pub fn value(&self, dict: &Dict, key: &str) -> Result<Object> {
