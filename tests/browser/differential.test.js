@@ -28,6 +28,13 @@ for (const [name, given] of Object.entries({ ...input, ...results, ...ceremonies
   });
 }
 
+test('PRF outputs are base64url in the JSON', { timeout: PATIENCE }, async () => {
+  const run = async () => (await C({ extensions: { prf: { eval: { first: bytes(1) } } } })).toJSON().clientExtensionResults.prf.results?.first;
+  const [browsers, own] = await runOnBoth({ run });
+  // Chromium 150 leaves them out.
+  for (const { value } of browsers.value ? [browsers, own] : [own]) assert.match(value, /^[\w-]{43}$/);
+});
+
 const documented = fs.readFileSync(path.join(ROOT, 'docs/webauthn-differences.md'), 'utf8');
 for (const [name, given] of Object.entries(intended)) {
   test(`intended and documented: ${name}`, { timeout: PATIENCE }, async () => {

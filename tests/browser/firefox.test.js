@@ -16,13 +16,17 @@ const session = Session.forTests({ launch: launchFirefox, prefs, acceptInsecureC
 const withPin = () => answerWithPin(session.browser, PIN);
 const isStored = async (page) => (await session.stored(await page.evaluate(async () => (await window.call).id))) !== undefined;
 
-/** For what WebDriver BiDi has no command for. */
+/** For what WebDriver BiDi has no command for. Firefox's own pages may call its services. */
 async function callFirefox(service, type, call) {
+  // Puppeteer would wait for events that these pages do not send.
   const send = async (...command) => (await session.browser.connection.send(...command)).result;
-  const [{ context }] = (await send('browsingContext.getTree', { 'moz:scope': 'chrome' })).contexts;
-  const expression = `void Cc['@mozilla.org/${service};1'].getService(Ci.${type}).${call}`;
-  const result = await send('script.evaluate', { expression, target: { context }, awaitPromise: false });
+  const { context } = await send('browsingContext.create', { type: 'tab' });
+  await send('browsingContext.navigate', { context, url: 'about:config', wait: 'none' });
+  const evaluate = (expression) => send('script.evaluate', { expression, target: { context }, awaitPromise: false });
+  await waitFor('the page', () => evaluate("typeof Cc === 'object'").then(({ result }) => result?.value, () => false));
+  const result = await evaluate(`void Cc['@mozilla.org/${service};1'].getService(Ci.${type}).${call}`);
   assert.equal(result.type, 'success', JSON.stringify(result));
+  await send('browsingContext.close', { context });
 }
 
 test('a site with a good certificate registers and signs in', async () => {

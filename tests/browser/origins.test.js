@@ -64,9 +64,11 @@ test('a page loaded past a certificate warning gets the browser’s refusal, and
   const refusals = await page.evaluate(async (credentialId) => {
     const signal = () => PublicKeyCredential.signalUnknownCredential({ rpId: location.hostname, credentialId });
     const messages = [];
-    for (const call of [C, G, () => G({}, { mediation: 'conditional' }), signal]) messages.push(await call().catch(String));
+    for (const call of [C, G, () => G({}, { mediation: 'conditional' }), signal]) messages.push(await call().then(() => 'resolved', String));
     return messages;
   }, id);
+  // The signal gets the browser's own answer, and Chromium 150 resolves it.
+  assert.match(refusals.pop(), /^resolved$|TLS certificate errors/);
   for (const refusal of refusals) assert.match(refusal, /^NotAllowedError: .*TLS certificate errors/);
   assert.equal((await session.stored(id)).hidden, false);
 });

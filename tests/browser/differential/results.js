@@ -148,10 +148,6 @@ export default {
     const equal = ['first', 'second'].map((name) => hex(early.results[name]) === hex(late.results[name]));
     return [Object.keys(early), Object.keys(late), equal, late.results.first instanceof ArrayBuffer];
   },
-  'PRF outputs are base64url in the JSON': async () => {
-    const made = await C({ extensions: { prf: { eval: { first: bytes(1) } } } });
-    return /^[\w-]{43}$/.test(made.toJSON().clientExtensionResults.prf.results.first);
-  },
   'evalByCredential wins over eval': async () => {
     const made = await C({ extensions: { prf: { eval: { first: bytes(1, 9) } } } });
     const prf = { eval: { first: bytes(1), second: bytes(1) }, evalByCredential: { [made.id]: { first: bytes(1, 9) } } };
