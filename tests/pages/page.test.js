@@ -56,7 +56,7 @@ test('the pages with a service that has no options', async (t) => {
     const before = site.requests.filter(({ method }) => method === 'POST').length;
     await site.page.type('#name', 'A');
     await site.page.type('#email', 'a@example.org\n');
-    for (const [name, cause] of [['x'.repeat(65), /up to 64/], ['...', /Type your name/], ['a\u202eb', /control character/], ['alice@bank.example', /exactly your mail address/]]) {
+    for (const [name, cause] of [['x'.repeat(65), /up to 64/], ['...', /Type your name/], ['a\u202eb', /control character/], ['alice@bank.example', /exactly your email address/]]) {
       await site.consent({ name });
       assert.match(await site.settle('by-code'), cause);
     }
@@ -144,9 +144,17 @@ test('the pages with a service that has no options', async (t) => {
     assert.match((await site.verify(shop.file(shop.sign(makePdf())))).text, /Intact, but not trusted.*Intact\s+Not trusted/s);
     await (await site.verifier.$('#anchor-file')).uploadFile(file);
     await site.verifier.waitForSelector('#problem ::-p-text(holds no certificate)');
+    await (await site.verifier.$('#anchor-file')).uploadFile(site.write('large.pem', fs.readFileSync(shop.root, 'latin1').padEnd(2 ** 20 + 1)));
+    await site.verifier.waitForSelector('#problem ::-p-text(too large to be a certificate)');
     await (await site.verifier.$('#anchor-file')).uploadFile(shop.root);
     await site.verifier.waitForSelector('[data-verdict=verified]');
     assert.deepEqual(site.requests.slice(before).filter(({ url }) => url.startsWith('/api/')), []);
+  });
+
+  await t.test('a very long page is drawn with 8,000,000 pixels', async () => {
+    assert.equal(await site.open(site.write('scroll.pdf', makePdf({ 2: '<</Type/Pages/Kids[3 0 R]/Count 1/MediaBox[0 0 400 5000]>>' }))), undefined);
+    const canvas = await site.page.waitForSelector('.sheet canvas');
+    assert.deepEqual(await canvas.evaluate(({ width, height }) => [width, height]), [800, 10_000]);
   });
 
   await t.test('no page is wider than a phone', async () => {

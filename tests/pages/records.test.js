@@ -90,7 +90,7 @@ for (const [what, make, why] of [
   ['without a size, in another document', () => sealed(about(ORIGINAL, { document_size: undefined }), makePdf({ 4: words('Pay 900') })), /about another document/],
   ['without a size, in a changed document', () => sealed(about(ORIGINAL, { document_size: undefined }), appendTo(ORIGINAL, { 4: words('Pay 900') })), /page 1 was changed/],
   ['with a wrong size', () => sealed(about(ORIGINAL, { document_size: ORIGINAL.length - 1 })), /about another document/],
-  ["with another address than its certificate's", () => sealed({ ...evidence(), signer_email: 'alice@bank.example' }), /another mail address/],
+  ["with another address than its certificate's", () => sealed({ ...evidence(), signer_email: 'alice@bank.example' }), /another email address/],
   ['whose address is no text', () => sealed(platform({ signer_email: 7 })), /malformed/],
   ['among the unsigned attributes', () => shop.sign(ORIGINAL, { unsigned: () => ({ [EVIDENCE]: octets(Buffer.from(JSON.stringify(evidence()))) }) }), /unsigned form/],
   ['whose passkey answered another challenge', () => sealed(passkeyEvidence({ challenge: 'AAAA' })), /another request/],
@@ -168,13 +168,13 @@ test('a platform seal shows the proved address, and is a caution without one or 
   const report = await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' })), 'verified', /^/, serviceWith());
   assert.match(textOf(report, 'Evidence'), /^Someone proved the address eve@example.org .* typed the name “Alice Smith”/);
   await shop.assertVerdict(sealed(platform()), 'caution', /does not show which address/, serviceWith());
-  await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like a mail address/, serviceWith());
+  await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like an email address/, serviceWith());
 });
 
 test('a name may hold an @ only as the proved address', () => {
   for (const name of ['Eve', 'EVE@Bücher.example', 'eve@xn--bcher-kva.example']) assert.doesNotThrow(() => checkName(name, 'eve@xn--bcher-kva.example'));
   for (const name of ['alice@bank.example', 'alice\uff20bank.example', 'alice\ufe6bbank.example', 'Eve <eve@example.org>', 'eve@example.org/alice']) {
-    assert.throws(() => checkName(name, 'eve@example.org'), /exactly your mail address/);
+    assert.throws(() => checkName(name, 'eve@example.org'), /exactly your email address/);
   }
 });
 

@@ -121,7 +121,7 @@ function sections({ document, signer, consent, record, signedAt }, signedSha256)
     ]],
     ['Signer', [
       ['Name, as typed', signer.name],
-      ['Mail address', signer.email],
+      ['Email address', signer.email],
       ['Proved by', signer.byPasskey ? 'A passkey enrolled for this address, with user verification' : 'A one-time code sent to this address'],
       ['Network address', signer.address ?? 'Not recorded'],
       ['Browser', signer.browser?.slice(0, 300) ?? 'Not recorded'],

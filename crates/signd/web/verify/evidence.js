@@ -60,7 +60,7 @@ export async function checkEvidence(json, holder) {
     const [name, address] = [trimmed(record.signer_name), record.signer_email?.toLowerCase()];
     if (!isPlatformSeal(record)) {
       demand(name === trimmed(holder.name), 'it names another person than the certificate does');
-      demand(address === undefined || address === holder.email?.toLowerCase(), 'it names another mail address than the certificate does');
+      demand(address === undefined || address === holder.email?.toLowerCase(), 'it names another email address than the certificate does');
     }
     const { kty, crv, d } = record.public_key_jwk;
     demand(kty === 'EC' && crv === 'P-256' && d === undefined, 'its key is not a public P-256 key');

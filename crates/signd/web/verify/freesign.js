@@ -66,12 +66,12 @@ function evidenceFinding(record, certificate, original, isServices) {
     !original && 'The record cannot be tied to the content of this file.',
     isPlatformSeal(record) && !isServices && 'The certificate is not that of the person whom the record names.',
     isPlatformSeal(record) && !address && 'This file does not show which address was proved, and anyone can type any name.',
-    address && posesAsAddress(record.signer_name, address) && 'The name looks like a mail address, but is not the one that was proved.',
+    address && posesAsAddress(record.signer_name, address) && 'The name looks like an email address, but is not the one that was proved.',
     covered && `The signature's picture was drawn after consent, and may cover what was on page ${covered}.`,
   ].filter(Boolean);
 
   const proof = record.webauthn_assertion ? 'a passkey' : 'a code sent by mail';
-  const act = `proved ${address ? `the address ${address}` : 'a mail address'} with ${proof}, typed the name “${record.signer_name}”, and consented.`;
+  const act = `proved ${address ? `the address ${address}` : 'an email address'} with ${proof}, typed the name “${record.signer_name}”, and consented.`;
   const said = isServices ? `Someone ${act}` : `This service does not vouch for the record. “${certificate.name}” states that someone ${act}`;
   const state = isServices ? 'ok' : 'info';
   return [cautions.length ? 'warning' : state, [...cautions, said, ...(original ? [extentOf(original)] : [])].join(' ')];

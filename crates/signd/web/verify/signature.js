@@ -76,7 +76,7 @@ export async function verifyField(pdf, field, trust) {
   const service = anchor && trust.service?.authority.equals(anchor) ? trust.service : undefined;
   report.trusted = Boolean(anchor);
   await report.check('Certificate', async () => {
-    if (service) return ['ok', 'Issued by this service, which checks the mail address. A name is as the signer typed it.'];
+    if (service) return ['ok', 'Issued by this service, which checks the email address. A name is as the signer typed it.'];
     return anchor ? ['ok', `It leads to “${anchor.name}”, which you chose to trust. Whether it was revoked is not checked.`] : ['warning', `Not trusted: ${reason}.`];
   });
   if (!report.isTimestamp) await checkFreeSign(report, { ...seal, file: pdf.bytes, service });
