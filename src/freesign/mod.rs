@@ -150,7 +150,11 @@ impl Signed<'_> {
             Some((dss, leaf)) => Some(([decode(&leaf)?, decode(&dss.ca_cert_base64)?], decode(&dss.crl_base64)?)),
             None => None,
         };
-        Ok(Seal { cms: decode(&reply.cms_base64)?, validation_data })
+        let cms = decode(&reply.cms_base64)?;
+        if cms.len() > SEAL_ROOM {
+            bail!("the service's seal is larger than the {SEAL_ROOM} bytes left for it\n  help: tell its operator");
+        }
+        Ok(Seal { cms, validation_data })
     }
 
     /// Signs the finished file's hash, and the audit chain's head once the chain has been recomputed.

@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
 import path from 'node:path';
+import { json } from 'node:stream/consumers';
 import { after, before, test } from 'node:test';
 import { Peer, assertPdfSigned, pdfText } from '../documents/judges.js';
 import { appendTo, makePdf, words } from '../documents/pdf-maker.js';
@@ -153,6 +154,32 @@ test('signing goes on after the answers to sign, seal and finalize were lost', a
   const { out } = await signed(home, home.write('a.pdf', makePdf()), { on: { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) } });
   const { envelope } = await ok(request(service, `/api/receipts/${(await verify(home, out)).signatures[0].evidence.envelope_id}`));
   assert.deepEqual([lost, envelope.final_pdf_sha256], [['sign', 'seal', 'finalize'], sha256(fs.readFileSync(out))]);
+});
+
+test('a seal is asked for three times, and one past 32 KiB is refused', async (t) => {
+  let [answer, tries] = [];
+  const tap = http.createServer((incoming, response) => {
+    const { url, method, headers } = incoming;
+    incoming.pipe(http.request(service.address + url, { method, headers, agent: false }, async (reply) => {
+      if (!url.endsWith('/seal')) return void reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+      tries++;
+      answer(await json(reply), response);
+    }));
+  });
+  await once(tap.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => tap.close().closeAllConnections());
+  const home = await Home.create();
+  home.wrapper = ['prlimit', `--data=${2 ** 28}`];
+  const on = { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) };
+  for (const [given, expectedTries, cause] of [
+    [(_, response) => response.destroy(), 3, /exchange with .* failed/],
+    [(sealed, response) => response.end(JSON.stringify({ ...sealed, cms_base64: Buffer.alloc(2 ** 15 + 1).toString('base64') })), 1, /32768/],
+  ]) {
+    [answer, tries] = [given, 0];
+    const { code, output, out } = await freesign(home, home.write('a.pdf', makePdf()), { on });
+    assert.deepEqual([code, tries, fs.existsSync(out)], [1, expectedTries, false], output);
+    assert.match(output, cause);
+  }
 });
 
 test('without consent, a usable PDF or a safe server, nothing is sent or written', async (t) => {
