@@ -27,6 +27,16 @@ test('new user details reach the store, though the page leaves at once', async (
   assert.equal((await session.stored(id)).displayName, 'Ada L.');
 });
 
+test('a signal of 500,000 characters is left to the browser', async () => {
+  const id = await session.seed('long.localhost', 'ada');
+  const page = await session.open('long.localhost');
+  assert.equal(await signal(page, 'signalAllAcceptedCredentials', { userId: ADA, allAcceptedCredentialIds: Array(500).fill('A'.repeat(1000)) }), 'resolved');
+  // An origin's signals are served in order.
+  await signal(page, 'signalCurrentUserDetails', { userId: ADA, name: 'later', displayName: '' });
+  await waitFor('the later signal', async () => (await session.stored(id)).userName === 'later');
+  assert.equal((await session.stored(id)).hidden, false);
+});
+
 test('a site cannot hide another site’s passkey', async () => {
   const [theirs, own] = [await session.seed('victim.localhost', 'ada'), await session.seed('other.localhost', 'ada')];
   const page = await session.open('other.localhost');

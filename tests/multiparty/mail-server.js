@@ -10,6 +10,8 @@ export class MailServer {
   messages = [];
   /** When set, gives the SMTP code with which to refuse an address, or nothing to accept it. */
   refuse;
+  /** When set, says whether to leave a message unanswered. It also gets the function that answers. */
+  hold;
   #read = new Set();
 
   static async start() {
@@ -26,7 +28,9 @@ export class MailServer {
         const recipients = envelope.rcptTo.map(({ address }) => address);
         const message = await buffer(stream).catch(() => null);
         if (message === null) return void done(new Error('the sender went away'));
-        mail.messages.push({ ...(await PostalMime.parse(message)), recipients });
+        const parsed = { ...(await PostalMime.parse(message)), recipients };
+        if (mail.hold?.(parsed, done)) return;
+        mail.messages.push(parsed);
         done();
       },
     });
@@ -49,6 +53,9 @@ export class MailServer {
   }
 
   stop() {
-    return new Promise((resolve) => this.server.close(resolve));
+    // Polling keeps the process alive, which a connection with a held message does not.
+    let isClosed = false;
+    this.server.close(() => (isClosed = true));
+    return waitFor('the mail server to close', () => isClosed);
   }
 }

@@ -18,8 +18,8 @@ export class Stage {
   #requests = 0;
 
   /** `clustered` starts two copies on PostgreSQL and S3. Otherwise there is one, on `database` or SQLite, and a folder. */
-  static async start({ clustered = false, flags = [], sweep = '300ms', directory = temporaryDirectory('signd'), database } = {}) {
-    const stage = Object.assign(new Stage(), { directory, database, mail: await MailServer.start() });
+  static async start({ clustered = false, flags = [], sweep = '300ms', directory = temporaryDirectory('signd'), database, wrapper } = {}) {
+    const stage = Object.assign(new Stage(), { directory, database, wrapper, mail: await MailServer.start() });
     stage.flags = ['--smtp', stage.mail.url, '--trusted-proxy', '127.0.0.1', '--sweep-interval', sweep, ...flags];
     if (clustered) {
       [stage.postgres, stage.bucket] = await Promise.all([Postgres.start(), startBucket()]);
@@ -34,7 +34,7 @@ export class Stage {
 
   async restart(flags = []) {
     const directories = this.postgres ? ['a', 'b'].map((name) => path.join(this.directory, name)) : [this.directory];
-    const options = { database: this.database, args: [...this.flags, ...flags], env: this.bucket?.env };
+    const options = { database: this.database, args: [...this.flags, ...flags], env: this.bucket?.env, wrapper: this.wrapper };
     this.copies = await Promise.all(directories.map((dataDir) => Service.start({ dataDir, ...options })));
     for (const copy of this.copies) copy.mailbox = this.mail;
     this.origin = this.copies[0].url;

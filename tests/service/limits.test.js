@@ -1,8 +1,7 @@
 // Each limit of the service in docs/limits.md is passed, and the answer says so. Those of codes, signers and requests
-// in an envelope, photos and documents are beside the other tests of their routes.
+// in an envelope, photos and documents are beside the other tests of their routes, and waits are in waits.test.js.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import fs from 'node:fs';
 import net from 'node:net';
 import { after, before, test } from 'node:test';
 import { planSignature } from '../../crates/signd/web/sign/plan.js';
@@ -21,12 +20,11 @@ import { Authenticator } from './authenticator.js';
 import { sqlite } from './databases.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
-const MAX_PEAK_MIB = 256;
-const CAPPED = ['prlimit', `--data=${MAX_PEAK_MIB * 2 ** 20}`];
+const CAPPED = ['prlimit', `--data=${2 ** 28}`];
 let stage, service;
 
 before(async () => {
-  stage = await Stage.start({ sweep: '1h' });
+  stage = await Stage.start({ sweep: '1h', wrapper: CAPPED });
   [service] = stage.copies;
 });
 after(() => stage.stop());
@@ -202,8 +200,22 @@ test('the largest photo is taken, and one pixel more is not', async () => {
   taken(await opened.submit(0, { photo: await jpeg('red', '4096x16') }));
 });
 
-test('through all of this the service stayed small', () => {
-  assert.ok(fs.readFileSync(`/proc/${service.child.pid}/status`, 'utf8').match(/VmHWM:\s*(\d+)/)[1] < MAX_PEAK_MIB * 1024);
+test('a request that loses 32 races is refused, and can be sent again', async () => {
+  const ceremony = await Ceremony.upTo('verified', service);
+  await sql(`CREATE TABLE lost (race); CREATE TRIGGER lose BEFORE INSERT ON steps BEGIN INSERT INTO lost VALUES (1); SELECT RAISE(IGNORE); END`);
+  const { status } = await ceremony.sign();
+  assert.deepEqual([status, await sql('DROP TRIGGER lose; SELECT count(*) FROM lost')], [409, '32']);
+  await ok(ceremony.sign());
+});
+
+test('after 16 searches for a font in vain, no further font is looked for', async () => {
+  const missing = async (count) => {
+    const unassigned = String.fromCodePoint(...Array.from({ length: count }, (_, index) => 0x10ff00 + index));
+    const draft = await Package.draft(stage, { signers: [person(`${unassigned}ก`)] });
+    return taken(await draft.upload()).notices[0].message;
+  };
+  assert.doesNotMatch(await missing(15), /ก|U\+0E01/);
+  assert.match(await missing(16), /ก|U\+0E01/);
 });
 
 test('an outside service is not sent a long token, and its long answer is not read', async (t) => {

@@ -18,15 +18,17 @@ export class Service {
   /**
    * Copies that share `dataDir` share their master secret, their Maildir and, without `database`, SQLite.
    * `cooldown` is the wait between two codes to one address. `logFile` takes the log in place of `log`.
+   * `wrapper` is a command line to put before the binary.
    */
-  static async start({ dataDir = temporaryDirectory('signd'), database, args = [], env, cooldown = '0s', port = 0, logFile } = {}) {
+  static async start({ dataDir = temporaryDirectory('signd'), database, args = [], env, cooldown = '0s', port = 0, logFile, wrapper = [] } = {}) {
     const service = new Service();
     service.dataDir = dataDir;
     service.mailbox = new Mailbox(path.join(dataDir, 'mail/new'));
     service.options = { dataDir, database, args, env, cooldown };
     const flags = ['--listen', `127.0.0.1:${port}`, '--data-dir', dataDir, '--otp-cooldown', cooldown, ...args];
     const stdio = ['ignore', 'ignore', logFile ? fs.openSync(logFile, 'w') : 'pipe'];
-    const child = launch(SIGND, flags, { stdio, env: { ...(database && { TPMFIDO_SIGND_DATABASE: database }), ...env } });
+    const [program, ...rest] = [...wrapper, SIGND, ...flags];
+    const child = launch(program, rest, { stdio, env: { ...(database && { TPMFIDO_SIGND_DATABASE: database }), ...env } });
     service.child = child;
     service.closed = once(child, 'close');
     service.log = '';

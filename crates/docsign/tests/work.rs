@@ -51,20 +51,22 @@ fn a_field_is_open_only_if_every_lock_spares_it() {
 }
 
 #[test]
-fn an_annex_holds_at_most_1000_pictures() {
+fn an_annex_holds_at_most_1000_pictures_and_64_mib() {
     let (key, _) = support::key(Ok);
-    let check = |pictures: usize| {
+    let check = |pictures: usize, len: usize| {
         let (original, mut sheets) = (with_fields(&[]), Sheets::new().unwrap());
         for number in 0..pictures {
-            let picture = Picture { name: format!("P{number}"), width: 1, height: 1, is_jpeg: true, data: vec![0] };
+            let picture =
+                Picture { name: format!("P{number}"), width: 1, height: 1, is_jpeg: true, data: vec![0; len] };
             sheets.picture(0, Area { left: 0.0, top: 0.0, width: 1.0, height: 1.0 }, picture);
         }
         let update = annex::append(&Source::from_bytes(&original), &sheets, &key, "", jiff::Timestamp::now()).unwrap();
         let source = Source::from_bytes([&original[..], &update].concat());
         Annexed::open(&source, original.len() as u64).unwrap().check(|_| Ok(())).map(drop)
     };
-    assert_eq!(check(1_000), Ok(()));
-    assert!(check(1_001).unwrap_err().contains("more than 1000"));
+    assert_eq!(check(1_000, 1), Ok(()));
+    assert!(check(1_001, 1).unwrap_err().contains("more than 1000"));
+    assert!(check(5, 13 << 20).unwrap_err().contains("larger than 64 MiB"));
 }
 
 #[test]

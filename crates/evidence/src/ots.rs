@@ -249,6 +249,24 @@ mod tests {
     }
 
     #[test]
+    fn a_proof_past_64_kib_is_refused() {
+        let branches = |count| [[&[FORK], &promise("x")[..]].concat().repeat(count), promise("x")].concat();
+        assert!(Node::parse(&branches(4_095)).is_ok());
+        assert!(Node::parse(&branches(4_096)).unwrap_err().to_string().contains("64 KiB"));
+    }
+
+    #[test]
+    fn a_calendar_with_a_url_past_1000_bytes_is_not_asked() {
+        let calendars = |len| {
+            let (mut payload, mut reply) = (Vec::new(), [&[ATTESTATION], &PENDING[..]].concat());
+            write_bytes(&vec![b'a'; len], &mut payload);
+            write_bytes(&payload, &mut reply);
+            Proof::from_replies([1; 32], &[2; 16], &[reply]).unwrap().pending().len()
+        };
+        assert_eq!([calendars(1_000), calendars(1_001)], [1, 0]);
+    }
+
+    #[test]
     fn endless_nesting_is_refused() {
         assert!(Node::parse(&[vec![SHA256; 60_000], promise("x")].concat()).is_err());
     }

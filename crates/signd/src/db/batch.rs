@@ -139,4 +139,13 @@ mod tests {
         assert_eq!(write(&[("b", 1), ("a", 1), ("b", 2)]).await, [Some(true), Some(true), Some(false)]);
         assert_eq!(write(&[("c", 1), ("d", 0), ("a", 1)]).await, [Some(true), None, Some(false)]);
     }
+
+    #[test]
+    fn a_write_behind_1024_others_is_refused_at_once() {
+        let (answers, mut answered): (Vec<_>, Vec<_>) = (0..1026).map(|_| oneshot::channel()).unzip();
+        let mut waiting = answers.into_iter().map(|answer| Waiting { row: json!(["one key"]), answer }).collect();
+        let batch = take_batch(&mut waiting);
+        assert_eq!((batch.len(), waiting.len()), (1, 1024));
+        assert!(answered[1025].try_recv().unwrap().unwrap_err().to_string().contains("too many writes"));
+    }
 }
