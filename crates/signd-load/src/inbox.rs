@@ -39,6 +39,8 @@ impl Inbox {
             if !in_message || line == "." {
                 in_message = line == "DATA";
                 writer.write_all(if in_message { b"354 go\r\n" } else { b"250 ok\r\n" }).await?;
+                // A message's last line waits until the rest is acknowledged, which Linux would delay by 40 ms.
+                writer.as_ref().set_quickack(true)?;
             }
         }
         Ok(())
