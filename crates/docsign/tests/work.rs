@@ -2,10 +2,13 @@
 
 mod support;
 
+use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
 use docsign::pdf::annex::{self, Annexed, Area, Picture, Sheets};
 use docsign::{Hash, Result, SigningKey, Source, cms, pdf};
+use flate2::Compression;
+use flate2::read::ZlibEncoder;
 
 #[test]
 fn a_cross_reference_stream_is_paid_for_each_time_that_it_is_read() {
@@ -51,22 +54,27 @@ fn a_field_is_open_only_if_every_lock_spares_it() {
 }
 
 #[test]
-fn an_annex_holds_at_most_1000_pictures_and_64_mib() {
-    let (key, _) = support::key(Ok);
-    let check = |pictures: usize, len: usize| {
-        let (original, mut sheets) = (with_fields(&[]), Sheets::new().unwrap());
-        for number in 0..pictures {
-            let picture =
-                Picture { name: format!("P{number}"), width: 1, height: 1, is_jpeg: true, data: vec![0; len] };
-            sheets.picture(0, Area { left: 0.0, top: 0.0, width: 1.0, height: 1.0 }, picture);
-        }
-        let update = annex::append(&Source::from_bytes(&original), &sheets, &key, "", jiff::Timestamp::now()).unwrap();
-        let source = Source::from_bytes([&original[..], &update].concat());
-        Annexed::open(&source, original.len() as u64).unwrap().check(|_| Ok(())).map(drop)
+fn an_annex_holds_at_most_1000_pictures() {
+    let original = with_fields(&[]);
+    let check = |count| check_annex(&original, &annex_of(&original, count, &[0]));
+    assert_eq!(check(1_000), Ok(()));
+    assert!(check(1_001).unwrap_err().contains("more than 1000"));
+}
+
+#[test]
+fn an_annex_inflates_to_at_most_64_mib_of_pictures() {
+    // A smaller file would meet the limit on work first.
+    let original = with_fields(&[format!("<</T(a)/V({})>>", " ".repeat(2 << 20))]);
+    let mut zeros = Vec::new();
+    ZlibEncoder::new(io::repeat(0).take(16 << 20), Compression::fast()).read_to_end(&mut zeros).unwrap();
+    let problem = |count| {
+        let update: String = annex_of(&original, count, &zeros).into_iter().map(char::from).collect();
+        // One name grows by what the other loses, so the offsets hold.
+        let update = update.replace("/DCTDecode", "/FlateDecode").replace("/DeviceRGB", "/DeviceR");
+        check_annex(&original, &update.chars().map(|it| it as u8).collect::<Vec<_>>()).unwrap_err()
     };
-    assert_eq!(check(1_000, 1), Ok(()));
-    assert!(check(1_001, 1).unwrap_err().contains("more than 1000"));
-    assert!(check(5, 13 << 20).unwrap_err().contains("larger than 64 MiB"));
+    assert!(problem(4).contains("the PDF signature fails"));
+    assert!(problem(5).contains("larger than 64 MiB"));
 }
 
 #[test]
@@ -84,6 +92,20 @@ fn a_signer_has_at_most_1000_attributes_and_values() {
 fn sign(bytes: &[u8], key: &SigningKey, field: Option<&str>) -> Result<Vec<u8>> {
     let mut out = Vec::new();
     pdf::sign(&Source::from_bytes(bytes), key, &pdf::Options { field, ..Default::default() }, &mut out).map(|_| out)
+}
+
+fn annex_of(original: &[u8], pictures: usize, jpeg: &[u8]) -> Vec<u8> {
+    let mut sheets = Sheets::new().unwrap();
+    for number in 0..pictures {
+        let picture = Picture { name: format!("P{number}"), width: 1, height: 1, is_jpeg: true, data: jpeg.into() };
+        sheets.picture(0, Area { left: 0.0, top: 0.0, width: 1.0, height: 1.0 }, picture);
+    }
+    annex::append(&Source::from_bytes(original), &sheets, &support::key(Ok).0, "", jiff::Timestamp::now()).unwrap()
+}
+
+fn check_annex(original: &[u8], update: &[u8]) -> Result<(), String> {
+    let source = Source::from_bytes([original, update].concat());
+    Annexed::open(&source, original.len() as u64).unwrap().check(|_| Ok(())).map(drop)
 }
 
 fn signed_with_lock(action: &str, names: &str) -> String {
