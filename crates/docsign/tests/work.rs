@@ -56,7 +56,7 @@ fn a_field_is_open_only_if_every_lock_spares_it() {
 #[test]
 fn an_annex_holds_at_most_1000_pictures() {
     let original = with_fields(&[]);
-    let check = |count| check_annex(&original, &annex_of(&original, count, &[0]));
+    let check = |count| check_annex(&original, &annex_of(&original, count, &[0]).unwrap());
     assert_eq!(check(1_000), Ok(()));
     assert!(check(1_001).unwrap_err().contains("more than 1000"));
 }
@@ -68,7 +68,7 @@ fn an_annex_inflates_to_at_most_64_mib_of_pictures() {
     let mut zeros = Vec::new();
     ZlibEncoder::new(io::repeat(0).take(16 << 20), Compression::fast()).read_to_end(&mut zeros).unwrap();
     let problem = |count| {
-        let update: String = annex_of(&original, count, &zeros).into_iter().map(char::from).collect();
+        let update: String = annex_of(&original, count, &zeros).unwrap().into_iter().map(char::from).collect();
         // One name grows by what the other loses, so the offsets hold.
         let update = update.replace("/DCTDecode", "/FlateDecode").replace("/DeviceRGB", "/DeviceR");
         check_annex(&original, &update.chars().map(|it| it as u8).collect::<Vec<_>>()).unwrap_err()
@@ -94,18 +94,18 @@ fn sign(bytes: &[u8], key: &SigningKey, field: Option<&str>) -> Result<Vec<u8>> 
     pdf::sign(&Source::from_bytes(bytes), key, &pdf::Options { field, ..Default::default() }, &mut out).map(|_| out)
 }
 
-fn annex_of(original: &[u8], pictures: usize, jpeg: &[u8]) -> Vec<u8> {
-    let mut sheets = Sheets::new().unwrap();
+fn annex_of(original: &[u8], pictures: usize, jpeg: &[u8]) -> Result<Vec<u8>> {
+    let mut sheets = Sheets::new()?;
     for number in 0..pictures {
         let picture = Picture { name: format!("P{number}"), width: 1, height: 1, is_jpeg: true, data: jpeg.into() };
         sheets.picture(0, Area { left: 0.0, top: 0.0, width: 1.0, height: 1.0 }, picture);
     }
-    annex::append(&Source::from_bytes(original), &sheets, &support::key(Ok).0, "", jiff::Timestamp::now()).unwrap()
+    annex::append(&Source::from_bytes(original), &sheets, &support::key(Ok).0, "", jiff::Timestamp::now())
 }
 
 fn check_annex(original: &[u8], update: &[u8]) -> Result<(), String> {
     let source = Source::from_bytes([original, update].concat());
-    Annexed::open(&source, original.len() as u64).unwrap().check(|_| Ok(())).map(drop)
+    Annexed::open(&source, original.len() as u64)?.check(|_| Ok(())).map(drop)
 }
 
 fn signed_with_lock(action: &str, names: &str) -> String {
