@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use tss_esapi::constants::Tss2ResponseCodeKind as Code;
 use tss_esapi::constants::response_code::Tss2ResponseCode;
+use tss_esapi::constants::tss::TPM2_RC_P;
 
 pub const SRK_CURE: &str = "with tpm2-tools, have the owner persist a storage key: `tpm2_createprimary -C o -P file:- -G \
     ecc256:aes128cfb -c srk.ctx -a 'fixedtpm|fixedparent|sensitivedataorigin|userwithauth|noda|restricted|decrypt'`, \
@@ -25,6 +26,16 @@ pub enum Error {
     Forbidden(PathBuf),
     #[error("no TPM answers at {0}\n  help: start it, or correct TPMFIDO_TCTI or `tcti` in config.toml")]
     Unreachable(String),
+    #[error(
+        "the TPM's storage hierarchy is switched off\n  help: enable \"Storage Hierarchy\" or \"Key Storage\" in the \
+         firmware's TPM settings; do not clear the TPM"
+    )]
+    StorageOff,
+    #[error(
+        "the TPM {0}\n  help: shut the machine down and start it again; do not clear the TPM, which would destroy the \
+         keys"
+    )]
+    NeedsRestart(&'static str),
     #[error("the TPM has an owner password, and no persistent storage key that tpmfido can use\n  help: {SRK_CURE}")]
     OwnerPassword,
     #[error(
@@ -33,8 +44,8 @@ pub enum Error {
     )]
     LegacyOwnerPassword,
     #[error(
-        "this TPM was cleared or replaced, so it cannot use the stored keys\n  help: if you changed the TPM's kind in \
-         the firmware settings, change it back; if `tpmfido doctor` finds no other cure, run \
+        "this TPM was cleared or replaced, or has new firmware, so it cannot use the stored keys\n  help: if you \
+         changed the TPM's kind in the firmware settings, change it back; if `tpmfido doctor` finds no other cure, run \
          `tpmfido reset` and register again with each site"
     )]
     Changed,
@@ -67,7 +78,13 @@ impl<T> Step<T> for tss_esapi::Result<T> {
     fn step(self, step: &'static str) -> Result<T, Error> {
         self.map_err(|error| match code_of(&error) {
             Some(Code::Lockout) => Error::LockedOut("`tpmfido doctor` says when that ends".into()),
-            Some(Code::ObjectMemory | Code::SessionMemory | Code::SessionHandles | Code::ObjectHandles) => Error::Full,
+            Some(Code::ObjectMemory | Code::SessionMemory | Code::Memory | Code::SessionHandles | Code::ContextGap) => {
+                Error::Full
+            }
+            Some(Code::Failure) => Error::NeedsRestart("has found a fault in itself and takes no commands"),
+            Some(Code::Initialize) => Error::NeedsRestart("was not started by the firmware"),
+            Some(Code::Upgrade | Code::Reboot) => Error::NeedsRestart("has not finished a firmware update"),
+            Some(Code::ObjectHandles | Code::TooManyContexts) => Error::NeedsRestart("has run out of handles"),
             _ if layer_of(&error) == TCTI_LAYER => Error::Failed { step, cause: "the connection broke".into() },
             _ if layer_of(&error) == ESYS_LAYER => {
                 Error::Failed { step, cause: "its answer was malformed or not authentic".into() }
@@ -93,6 +110,12 @@ pub(super) fn code_of(error: &tss_esapi::Error) -> Option<Code> {
         }
         _ => None,
     }
+}
+
+/// Whether the chip blames one of the command's parameters, rather than a handle, a session or itself.
+pub(super) fn blames_parameter(error: &tss_esapi::Error) -> bool {
+    let tss_esapi::Error::Tss2Error(Tss2ResponseCode::FormatOne(code)) = error else { return false };
+    code_of(error).is_some() && code.0 & TPM2_RC_P != 0
 }
 
 fn layer_of(error: &tss_esapi::Error) -> u32 {

@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use super::session::Hide;
 use super::vault::{field, sized};
-use super::{Code, Error, Parent, Result, Step, Tpm, Vault, Verified, Wrapped, code_of, templates};
+use super::{Code, Error, Parent, Result, Step, Tpm, Vault, Verified, Wrapped, blames_parameter, code_of, templates};
 
 pub type PrfOutput = Zeroizing<Vec<u8>>;
 
@@ -73,6 +73,8 @@ impl Tpm {
             Some(
                 Code::Integrity | Code::Size | Code::Insufficient | Code::Binding | Code::Attributes | Code::Value,
             ) => Err(Error::ForeignKey),
+            // The command's only parameters are the key's two parts.
+            _ if result.as_ref().is_err_and(blames_parameter) => Err(Error::ForeignKey),
             _ => Ok(self.track(result.step("load a key")?)),
         }
     }

@@ -24,7 +24,7 @@ use tss_esapi::interface_types::session_handles::AuthSession;
 
 pub use address::Address;
 pub use error::{Error, SRK_CURE};
-use error::{Step, code_of};
+use error::{Step, blames_parameter, code_of};
 pub use gate::{Ticket, Verified};
 pub use keys::PrfOutput;
 pub use legacy::LegacyId;
@@ -55,6 +55,9 @@ pub struct Tpm {
     policy: Option<AuthSession>,
 }
 
+/// The warnings after which the same command may succeed (TPM 2.0 Part 3, §6.2).
+const TRY_AGAIN: [Code; 6] =
+    [Code::Retry, Code::Yielded, Code::Testing, Code::Canceled, Code::NvRate, Code::NvUnavailable];
 /// The pauses after "try again", beyond the immediate repeats that the TSS makes itself.
 const RETRY_PAUSES_MS: [u64; 6] = [10, 20, 50, 100, 300, 1000];
 
@@ -110,11 +113,9 @@ impl Tpm {
         let mut pauses = RETRY_PAUSES_MS.into_iter();
         loop {
             let result = self.esys.execute_with_sessions(sessions, &mut command);
-            let code = result.as_ref().err().and_then(code_of);
-            match (code, pauses.next()) {
-                (Some(Code::Retry | Code::Yielded | Code::Testing | Code::NvRate), Some(pause)) => {
-                    thread::sleep(Duration::from_millis(pause));
-                }
+            let is_busy = result.as_ref().err().and_then(code_of).is_some_and(|code| TRY_AGAIN.contains(&code));
+            match pauses.next() {
+                Some(pause) if is_busy => thread::sleep(Duration::from_millis(pause)),
                 _ => return result,
             }
         }

@@ -2,7 +2,7 @@
 
 use serde_json::Map;
 use tss_esapi::constants::CapabilityType;
-use tss_esapi::constants::tss::TPM2_PERSISTENT_FIRST;
+use tss_esapi::constants::tss::{TPM2_PERSISTENT_FIRST, TPM2_PERSISTENT_LAST};
 use tss_esapi::handles::{KeyHandle, ObjectHandle, TpmHandle};
 use tss_esapi::interface_types::resource_handles::Hierarchy;
 use tss_esapi::interface_types::session_handles::AuthSession;
@@ -81,6 +81,7 @@ impl Tpm {
         match result.as_ref().err().and_then(code_of) {
             // The owner hierarchy is exempt from lockout, so this attempt costs nothing.
             Some(Code::BadAuth | Code::AuthFail) => Err(Error::OwnerPassword),
+            Some(Code::Hierarchy) => Err(Error::StorageOff),
             _ => Ok(result.step("create its storage key")?.key_handle),
         }
     }
@@ -93,7 +94,8 @@ impl Tpm {
         if let Some(loaded) = quick.and_then(|loaded| self.if_named(loaded, parent)) {
             return Ok(loaded);
         }
-        // An owner password may have been set or removed since, and the same key is then found the other way.
+        // An owner password may have been set or removed since, or new firmware may derive another key from the
+        // template. The same key is then found the other way.
         let otherwise = match self.recreate() {
             Ok(loaded) => match self.if_named(loaded, parent) {
                 Some(loaded) => return Ok(loaded),
@@ -125,9 +127,7 @@ impl Tpm {
     }
 
     fn find_persistent(&mut self, wanted: impl Fn(&mut Self, u32, &Loaded) -> bool) -> Result<Option<(u32, Loaded)>> {
-        let listed = self.call(&[], |esys| esys.get_capability(CapabilityType::Handles, TPM2_PERSISTENT_FIRST, 64));
-        let CapabilityData::Handles(handles) = listed.step("list its persistent keys")?.0 else { return Ok(None) };
-        for handle in handles.into_inner().into_iter().map(u32::from) {
+        for handle in self.persistent_handles()? {
             match self.open_persistent(handle)? {
                 Some(loaded) if wanted(self, handle, &loaded) => return Ok(Some((handle, loaded))),
                 Some(loaded) => self.unload(loaded),
@@ -135,6 +135,22 @@ impl Tpm {
             }
         }
         Ok(None)
+    }
+
+    /// A chip may list fewer handles than it was asked for (TPM 2.0 Part 3, §30.2.1).
+    fn persistent_handles(&mut self) -> Result<Vec<u32>> {
+        let (mut handles, mut first) = (Vec::new(), TPM2_PERSISTENT_FIRST);
+        loop {
+            let listed = self.call(&[], |esys| esys.get_capability(CapabilityType::Handles, first, 64));
+            let (CapabilityData::Handles(page), more) = listed.step("list its persistent keys")? else {
+                return Ok(handles);
+            };
+            handles.extend(page.into_inner().into_iter().map(u32::from));
+            match handles.last() {
+                Some(&last) if more && (first..TPM2_PERSISTENT_LAST).contains(&last) => first = last + 1,
+                _ => return Ok(handles),
+            }
+        }
     }
 
     fn open_persistent(&mut self, handle: u32) -> Result<Option<Loaded>> {

@@ -17,7 +17,8 @@ pub struct State {
     pub max_tries: u32,
     /// It can exceed `max_tries` after that was lowered.
     failures: u32,
-    /// Seconds of running time after which the chip forgets one wrong PIN. At 0 it counts none.
+    /// Seconds of running time after which the chip forgets one wrong PIN. At 0 it counts none; the largest
+    /// value stands for never.
     pub recovery_seconds: u32,
 }
 
@@ -59,6 +60,10 @@ impl Tpm {
             CapabilityData::TpmProperties(list) => list.find(tag).map(|property| property.value()),
             _ => None,
         };
+        if value.is_none() {
+            // In failure mode a chip answers this command, but leaves out nearly every property.
+            self.call(&[], |esys| esys.get_test_result()?.1).step(step)?;
+        }
         value.ok_or_else(|| Error::Failed { step, cause: format!("it left out {tag:?}") })
     }
 }
@@ -71,7 +76,7 @@ impl State {
         };
         Error::LockedOut(match (self.max_tries, self.recovery_seconds) {
             (0, _) => cure(USUAL_LIMITS),
-            (_, 0) => cure("--clear-lockout"),
+            (_, 0 | u32::MAX) => cure("--clear-lockout"),
             _ => format!("leave the machine on: the chip allows another try within {}", self.time_to_next_try()),
         })
     }

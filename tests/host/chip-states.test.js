@@ -1,22 +1,25 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import test from 'node:test';
+import { COMMANDS } from '../support/bus-log.js';
 import { createParent } from '../support/direct-access.js';
 import { WRONG_PIN, newUser, openClientHost, openHost, readyUser } from '../support/fixture.js';
 import { Home, PIN } from '../support/home.js';
 import { PrivateBus } from '../support/private-bus.js';
-import { runOk } from '../support/process.js';
+import { ROOT, runOk } from '../support/process.js';
 import {
   assertError, call, createRequest, prf, prfOutput, register, requestFor, signIn,
 } from '../support/relying-party.js';
-import { RC, errorResponse, withoutHmac } from '../support/tpm-filter.js';
+import {
+  RC, commandCode, errorResponse, inFailureMode, oneHandleAtATime, withNewDerivation, withoutHmac,
+} from '../support/tpm-filter.js';
 import { WITHOUT_PRIVILEGE } from '../support/unprivileged.js';
 
 const SRK = '0x81000001';
 
-async function persistSrk(tpm, algorithm) {
+async function persistSrk(tpm, algorithm, handle = SRK) {
   await createParent(tpm, algorithm);
-  await tpm.tool('evictcontrol', '-c', 'parent.ctx', SRK);
+  await tpm.tool('evictcontrol', '-c', 'parent.ctx', handle);
   await tpm.flush();
 }
 
@@ -62,6 +65,77 @@ test('an owner password that is set later loses no passkey', async (t) => {
   await signIn(home, passkey);
 });
 
+test('the parent is found on a chip that lists one handle at a time', async (t) => {
+  const home = await readyUser(t, { filter: true });
+  const passkey = await register(home);
+  for (const [algorithm, handle] of [['ecc384:null:aes128cfb', '0x81000000'], [undefined, '0x81000007']]) {
+    await persistSrk(home.tpm, algorithm, handle);
+  }
+  await setOwnerPassword(home.tpm);
+  await home.tpm.reboot();
+  home.filter.handler = oneHandleAtATime;
+  await signIn(home, passkey);
+});
+
+test("with the manual's commands, passkeys outlive firmware that derives its keys in a new way", async (t) => {
+  const home = await readyUser(t, { filter: true });
+  const passkey = await register(home, { extensions: prf('salt') });
+  home.filter.handler = withNewDerivation;
+  await home.tpm.reboot();
+  assert.match(assertError(await call(home, requestFor(passkey)), 'UnknownError', 'tpm-changed', true).message, /new firmware/);
+
+  // The tools reach swtpm itself, which stands for the chip before the update.
+  const [, commands] = fs.readFileSync(`${ROOT}/docs/recovery.md`, 'utf8').match(/```sh\n(\s*tpm2_createprimary[^`]+)```/);
+  await runOk('sh', ['-ec', commands], { cwd: home.dir, env: home.envWith({ TPM2TOOLS_TCTI: home.tpm.tcti }) });
+  await home.tpm.reboot();
+  assert.equal(await prfOutput(home, passkey), passkey.extensions.prf.results.first);
+  await signIn(home, await register(home));
+  assert.equal((await home.doctor()).ok, true);
+});
+
+for (const persistent of [false, true]) {
+  test(`a storage hierarchy that is switched off is not taken for a cleared chip${persistent ? ', with an SRK' : ''}`, async (t) => {
+    const home = await newUser(t);
+    if (persistent) await persistSrk(home.tpm).then(() => setOwnerPassword(home.tpm));
+    const passkey = await register(home);
+    await home.tpm.tool('hierarchycontrol', '-C', 'p', 'shEnable', 'clear');
+    assert.match(assertError(await call(home, requestFor(passkey)), 'UnknownError', 'tpm-failed', true).message, /switched off.*firmware/s);
+    assert.match((await home.run(['doctor'])).stdout, /switched off/);
+    await home.tpm.reboot();
+    await signIn(home, passkey);
+  });
+}
+
+test('a chip that only a restart will cure says so, and warns against clearing it', async (t) => {
+  const home = await readyUser(t, { filter: true });
+  const passkey = await register(home);
+  for (const [handler, cause] of [
+    [inFailureMode, /fault in itself/],
+    [() => errorResponse(RC.INITIALIZE), /not started/],
+    [() => errorResponse(RC.UPGRADE), /firmware update/],
+    [() => errorResponse(RC.REBOOT), /firmware update/],
+    [() => errorResponse(RC.OBJECT_HANDLES), /out of handles/],
+    [() => errorResponse(RC.TOO_MANY_CONTEXTS), /out of handles/],
+  ]) {
+    home.filter.handler = handler;
+    const { message } = assertError(await call(home, requestFor(passkey)), 'UnknownError', 'tpm-failed', true);
+    for (const text of [message, (await home.run(['doctor'])).stdout]) {
+      assert.match(text, cause);
+      assert.match(text, /shut the machine down.*do not clear/);
+    }
+  }
+});
+
+test('whatever the chip finds wrong with a stored key, the key is called damaged', async (t) => {
+  const home = await readyUser(t, { filter: true });
+  const passkey = await register(home);
+  const [curveOfParameter2, typeOfHandle1] = [0x2e6, 0x18a];
+  for (const [rc, cause] of [[curveOfParameter2, /it is damaged/], [typeOfHandle1, /could not load a key/]]) {
+    home.filter.handler = (request, forward) => (commandCode(request) === COMMANDS.Load ? errorResponse(rc) : forward());
+    assert.match(assertError(await call(home, requestFor(passkey)), 'UnknownError', 'tpm-failed', true).message, cause);
+  }
+});
+
 test('in lockout no PIN is asked for, the person is told how long, and all works afterwards', async (t) => {
   const home = await readyUser(t);
   await home.tpm.allowTries(2, 600);
@@ -90,12 +164,32 @@ test('a chip that allows no tries at all gets a cure that works', async (t) => {
   await register(home);
 });
 
+test('a chip that is set never to forget a wrong PIN gets a cure that works', async (t) => {
+  const home = await readyUser(t);
+  await home.tpm.allowTries(1, 2 ** 32 - 1);
+  home.pinentry.script(WRONG_PIN);
+  const { message } = assertError(await call(home, createRequest()), 'NotAllowedError', 'locked-out');
+  await home.tpm.tool(...message.match(/will not unlock by itself; run `sudo tpm2_(.*)`/)[1].split(' '));
+  await register(home);
+});
+
 test('a chip that answers every command with TPM_RC_RETRY first still serves', async (t) => {
   const home = await newUser(t, { filter: true });
   let count = 0;
   home.filter.handler = (_request, forward) => (count++ % 3 < 2 ? errorResponse(RC.RETRY) : forward());
   const passkey = await register(home, { extensions: prf('salt') });
   assert.equal(await prfOutput(home, passkey), passkey.extensions.prf.results.first);
+  assert.equal(await home.tpm.lockoutCounter(), 0);
+});
+
+test('a command is repeated after each warning that allows it', async (t) => {
+  const home = await readyUser(t, { filter: true });
+  const passkey = await register(home);
+  for (const name of ['YIELDED', 'CANCELED', 'TESTING', 'NV_RATE', 'NV_UNAVAILABLE']) {
+    let count = 0;
+    home.filter.handler = (_request, forward) => (count++ % 2 ? forward() : errorResponse(RC[name]));
+    await signIn(home, passkey);
+  }
   assert.equal(await home.tpm.lockoutCounter(), 0);
 });
 
@@ -163,10 +257,10 @@ test("with the object slots full, the error is clear and other programs' objects
   assert.equal(await home.tpm.lockoutCounter(), 0);
 });
 
-test('a resource manager that reports full slots is understood as the chip is', async (t) => {
+test('full slots are understood in each form that a chip or a resource manager reports', async (t) => {
   const home = await newUser(t, { filter: true });
-  for (const layer of [11, 12]) {
-    home.filter.handler = () => errorResponse((layer << 16) | RC.OBJECT_MEMORY);
+  for (const rc of [RC.MEMORY, RC.CONTEXT_GAP, ...[11, 12].map((layer) => (layer << 16) | RC.OBJECT_MEMORY)]) {
+    home.filter.handler = () => errorResponse(rc);
     assert.match(assertError(await call(home, createRequest()), 'UnknownError', 'tpm-failed', true).message, /no free slot/);
   }
 });
