@@ -7,7 +7,10 @@ import { serveSigning } from '../../extension-polyfill/background/signing.js';
 import { runCeremony } from '../../extension-polyfill/bridge/ceremony.js';
 import { isOurs } from '../../extension-polyfill/page/routing.js';
 import { checkSigningRequest } from '../../extension-polyfill/signing/schema.js';
+import { capThisProcess } from '../support/caps.js';
 import { remoteGroup, signingRequest } from '../webhsm/support/requests.js';
+
+capThisProcess(512);
 
 const settled = () => new Promise((resolve) => setImmediate(resolve));
 const signing = (more) => signingRequest('00', { objectGroups: [{ ...remoteGroup('https://a.example', 'text', ['a']), ...more }] });

@@ -2,11 +2,12 @@
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
 import zlib from 'node:zlib';
+import { cap } from '../support/caps.js';
 import { runOk } from '../support/process.js';
 import { Desk } from './desk.js';
 import { ONE_PAGE, appendTo, catalog, deflated, makePdf, page, stream } from './pdf-maker.js';
 
-const CAPPED = { wrapper: ['prlimit', `--as=${512 << 20}`, '--cpu=30'] };
+const CAPPED = { wrapper: [...cap(512, 30), `--as=${512 << 20}`] };
 const sound = makePdf();
 const edited = (from, to) => Buffer.from(sound.toString('latin1').replace(from, to), 'latin1');
 const startxref = sound.lastIndexOf('xref\n0 1');
@@ -81,7 +82,7 @@ test('the command that the error names repairs a wrong cross-reference', async (
 });
 
 test('a file larger than the memory that is allowed is signed and verified', async () => {
-  const capped = { wrapper: ['prlimit', `--data=${12 << 20}`] };
+  const capped = { wrapper: cap(12) };
   for (const file of [desk.write('.bin', Buffer.alloc(13 << 20)), desk.write('.pdf', makePdf({ 4: stream(' '.repeat(13 << 20)) }))]) {
     await desk.assertVerified(await desk.sign(file, [], capped), capped);
   }

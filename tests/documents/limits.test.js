@@ -2,13 +2,14 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { before, test } from 'node:test';
+import { cap } from '../support/caps.js';
 import { runOk } from '../support/process.js';
 import { TIMESTAMPING, TimestampAuthority } from '../support/timestamp-authority.js';
 import { Desk, read } from './desk.js';
 import { Peer } from './judges.js';
 import { appendTo, catalog, makePdf, stream } from './pdf-maker.js';
 
-const CAPPED = { wrapper: ['prlimit', `--data=${512 << 20}`, '--cpu=60', `--fsize=${1 << 20}`] };
+const CAPPED = { wrapper: [...cap(512, 60), `--fsize=${1 << 20}`] };
 const DSIG = 'http://www.w3.org/2000/09/xmldsig#';
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const pdf = (objects) => desk.write('.pdf', makePdf(objects));

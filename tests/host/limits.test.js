@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import test from 'node:test';
+import { cap } from '../support/caps.js';
 import { openClientHost, openHost, readyUser } from '../support/fixture.js';
 import { Fprintd } from '../support/fprintd.js';
 import { fillStore } from '../support/full-store.js';
@@ -15,7 +16,7 @@ import {
 import { remoteGroup, signingRequest } from '../webhsm/support/requests.js';
 
 const MIB = 1024 * 1024;
-const CAPPED = ['prlimit', `--data=${128 * MIB}`];
+const CAPPED = cap(128);
 
 const ofLength = (length) => base64(Buffer.alloc(length, 7));
 const capped = (home) => Object.assign(home, { wrapper: CAPPED });

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import zlib from 'node:zlib';
+import { cap } from '../support/caps.js';
 import { BIN } from '../support/home.js';
 import { run, runOk, temporaryDirectory } from '../support/process.js';
 import { needsShared, sharedPath } from '../support/shared.js';
@@ -107,7 +108,7 @@ test('what is past a limit is refused before memory is taken for it', async () =
     [['decode', 'zeros.png', 'zeros.png'], /larger than the limit of 16777216 bytes/],
     [['decode', ...Array(257).fill('small.png')], /unexpected/],
   ]) {
-    const { code, stderr } = await run('prlimit', [`--data=${2 ** 26}`, BIN, 'stamp', ...args, '--out', 'refused'], { cwd });
+    const { code, stderr } = await run('env', [...cap(64), BIN, 'stamp', ...args, '--out', 'refused'], { cwd });
     assert.match(stderr, cause);
     assert.ok([1, 2].includes(code), stderr);
   }

@@ -14,9 +14,12 @@ import { verifyDocument } from '../../crates/signd/web/verify/document.js';
 import { checkOriginal } from '../../crates/signd/web/verify/evidence.js';
 import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
 import { appendTo, catalog, makePdf, page, stream } from '../documents/pdf-maker.js';
+import { cap, capThisProcess } from '../support/caps.js';
 import { BIN } from '../support/home.js';
 import { run, runOk } from '../support/process.js';
 import { certificateIn, sha256, Workshop } from './workshop.js';
+
+capThisProcess(1024);
 
 let shop;
 before(async () => (shop = await Workshop.create()));
@@ -116,7 +119,7 @@ async function judgeStamp({ width, height, data }, pages = 1) {
     ...objects(pages - 1, () => page()),
   });
   const { records } = await verifyDocument(new Uint8Array(pdf), { anchors: [] }, [multipartyCheck(async () => [])]);
-  const { stdout } = await run('prlimit', [`--data=${2 ** 27}`, BIN, 'verify', shop.file(pdf), '--trust', shop.root, '--json']);
+  const { stdout } = await run('env', [...cap(128), BIN, 'verify', shop.file(pdf), '--trust', shop.root, '--json']);
   return [records[0]?.summary, JSON.parse(stdout).multi_party?.reason];
 }
 
@@ -150,5 +153,3 @@ test('a record without a size finds its document only among the first 4,096 ends
   assert.equal((await found(4094)).pages, 1);
   await assert.rejects(found(4095), /about another document/);
 });
-
-test('through all of this the process stayed under 1 GiB', () => assert.ok(process.resourceUsage().maxRSS < 2 ** 20));

@@ -8,9 +8,12 @@ import { serialize } from '../../crates/signd/web/pdf/update.js';
 import { planSignature } from '../../crates/signd/web/sign/plan.js';
 import { assertPdfSigned, difference, Peer, render } from '../documents/judges.js';
 import { appendTo, catalog, deflated, makePdf, ONE_PAGE, page, stream } from '../documents/pdf-maker.js';
+import { capThisProcess } from '../support/caps.js';
 import { runOk } from '../support/process.js';
 import { seededRandom } from '../support/random.js';
 import { Workshop } from './workshop.js';
+
+capThisProcess(1536);
 
 const peer = new Peer();
 let shop;

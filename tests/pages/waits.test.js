@@ -6,6 +6,9 @@ import { serviceKeys } from '../../crates/signd/web/multiparty/verify.js';
 import { call } from '../../crates/signd/web/sign/envelope.js';
 import { solveChallenge } from '../../crates/signd/web/ui/turnstile.js';
 import { connectService } from '../../crates/signd/web/verify/service.js';
+import { capThisProcess } from '../support/caps.js';
+
+capThisProcess(512);
 
 /** What `wait` gives or throws after `seconds`, and no sooner, from a service that never answers a call. */
 async function after(t, seconds, wait) {

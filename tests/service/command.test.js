@@ -136,41 +136,43 @@ test('a pasted address and code, and a path with spaces and accents, give the cl
   assert.deepEqual([asked, (await verify(home, out)).signatures[0].evidence.signer_email], [1, email]);
 });
 
-test('signing goes on after the answers to sign, seal and finalize were lost', async (t) => {
-  const [home, lost] = [await Home.create(), []];
+/** The service behind a proxy, as `on`. `intercept(url, reply, response)` returns true if it deals with the reply. */
+async function tapped(t, intercept) {
   const tap = http.createServer((incoming, response) => {
     const { url, method, headers } = incoming;
-    const step = url.match(/(sign|seal|finalize)$/)?.[0];
-    const onward = http.request(service.address + url, { method, headers, agent: false }, (reply) => {
-      if (!step || lost.includes(step)) return void reply.pipe(response.writeHead(reply.statusCode, reply.headers));
-      lost.push(step);
-      reply.resume();
-      response.destroy();
-    });
-    incoming.pipe(onward);
+    incoming.pipe(http.request(service.address + url, { method, headers, agent: false }, async (reply) => {
+      if (!(await intercept(url, reply, response))) reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+    }));
   });
   await once(tap.listen(0, '127.0.0.1'), 'listening');
   t.after(() => tap.close().closeAllConnections());
-  const { out } = await signed(home, home.write('a.pdf', makePdf()), { on: { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) } });
+  return { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) };
+}
+
+test('signing goes on after the answers to sign, seal and finalize were lost', async (t) => {
+  const [home, lost] = [await Home.create(), []];
+  const on = await tapped(t, (url, reply, response) => {
+    const step = url.match(/(sign|seal|finalize)$/)?.[0];
+    if (!step || lost.includes(step)) return false;
+    lost.push(step);
+    reply.resume();
+    response.destroy();
+    return true;
+  });
+  const { out } = await signed(home, home.write('a.pdf', makePdf()), { on });
   const { envelope } = await ok(request(service, `/api/receipts/${(await verify(home, out)).signatures[0].evidence.envelope_id}`));
   assert.deepEqual([lost, envelope.final_pdf_sha256], [['sign', 'seal', 'finalize'], sha256(fs.readFileSync(out))]);
 });
 
 test('a seal is asked for three times, and one past 32 KiB is refused', async (t) => {
   let [answer, tries] = [];
-  const tap = http.createServer((incoming, response) => {
-    const { url, method, headers } = incoming;
-    incoming.pipe(http.request(service.address + url, { method, headers, agent: false }, async (reply) => {
-      if (!url.endsWith('/seal')) return void reply.pipe(response.writeHead(reply.statusCode, reply.headers));
-      tries++;
-      answer(await json(reply), response);
-    }));
+  const on = await tapped(t, async (url, reply, response) => {
+    if (!url.endsWith('/seal')) return false;
+    tries++;
+    answer(await json(reply), response);
+    return true;
   });
-  await once(tap.listen(0, '127.0.0.1'), 'listening');
-  t.after(() => tap.close().closeAllConnections());
   const home = await Home.create();
-  home.wrapper = ['prlimit', `--data=${2 ** 28}`];
-  const on = { url: `http://127.0.0.1:${tap.address().port}`, code: (email) => service.code(email) };
   for (const [given, expectedTries, cause] of [
     [(_, response) => response.destroy(), 3, /exchange with .* failed/],
     [(sealed, response) => response.end(JSON.stringify({ ...sealed, cms_base64: Buffer.alloc(2 ** 15 + 1).toString('base64') })), 1, /32768/],

@@ -20,11 +20,10 @@ import { Authenticator } from './authenticator.js';
 import { sqlite } from './databases.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
-const CAPPED = ['prlimit', `--data=${2 ** 28}`];
 let stage, service;
 
 before(async () => {
-  stage = await Stage.start({ sweep: '1h', wrapper: CAPPED });
+  stage = await Stage.start({ sweep: '1h' });
   [service] = stage.copies;
 });
 after(() => stage.stop());
@@ -158,7 +157,7 @@ test('tpmfido verify finds the document of a record without a size only among th
     const { cms_base64: seal } = await ok(ceremony.seal({ byterange_sha256: sha256(Buffer.from(bytesToSign(prepared))) }));
     assert.throws(() => embedSignature(prepared, new Uint8Array(2 ** 15 + 1)), /room for 32768/);
     const file = home.write('sealed.pdf', embedSignature(prepared, Buffer.from(seal, 'base64')));
-    const { stdout } = await home.run(['verify', file, '--trust', service.caFile, '--json'], { wrapper: CAPPED });
+    const { stdout } = await home.run(['verify', file, '--trust', service.caFile, '--json']);
     return JSON.parse(stdout).signatures[0].problems.join();
   };
   assert.equal(await problems(4094), '');
@@ -267,7 +266,7 @@ test('tpmfido freesign refuses long terms, and a long or deep answer', async (t)
     [{ more: nested(32) }, /does not answer as a FreeSign service/],
   ]) {
     answer = given;
-    const { code, stderr } = await home.run(args, { wrapper: CAPPED });
+    const { code, stderr } = await home.run(args);
     assert.equal(code, 1);
     assert.match(stderr, cause);
   }

@@ -19,8 +19,8 @@ export class Clock {
     await runOk('cc', ['-shared', '-fPIC', '-Wall', '-Werror', ...defines, '-o', shim, path.join(ROOT, 'tests/support/clock-shim.c'), '-ldl']);
     fs.writeFileSync(CLOCK_FILE, '');
     clock.move(1_000_000);
-    /** Put before a command line, this runs the program on the clock, and with a cap on its memory. */
-    clock.wrapper = ['prlimit', `--data=${2 ** 28}`, 'env', `LD_PRELOAD=${shim}`];
+    /** Put before a command line, this runs the program on the clock. */
+    clock.wrapper = ['env', `LD_PRELOAD=${shim}`];
     return clock;
   }
 

@@ -5,6 +5,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { withUsualCaps } from './caps.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -29,7 +30,8 @@ export function temporaryDirectory(name = 'test') {
 
 /** Starts a program with no controlling terminal. It and its children end with this process at the latest. */
 export function launch(program, args, options = {}) {
-  const child = spawn(program, args, { detached: true, ...options });
+  const [first, ...rest] = withUsualCaps([program, ...args]);
+  const child = spawn(first, rest, { detached: true, ...options });
   atExit(() => killGroup(child));
   // A program may exit without reading its input.
   child.stdin?.on('error', () => {});

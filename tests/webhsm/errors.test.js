@@ -61,7 +61,6 @@ test('an oversized or endless download ends at its limit', async () => {
     else response.on('drain', () => response.write(piece)).write(piece);
   };
   const request = rig.request(...Object.entries({ binary: 'announced', xml: 'tree', text: 'endless' }).map(([type, id]) => remoteGroup(origin, type, [id])));
-  rig.home.wrapper = ['prlimit', `--data=${256 << 20}`];
   const response = await rig.send(request);
   assert.deepEqual(codes(response), ['announced', 'tree', 'endless'].map((id) => `${id} DOWNLOAD_FAILED`));
   assert.deepEqual(messages(response), [1024, 100, 32].map((limit) => `downloadUrl gave more than the limit of ${limit} MiB`));

@@ -34,7 +34,6 @@ test('a name lookup has 10 seconds', async (t) => {
 });
 
 test('four downloads above 16 MiB are on disk at once', async (t) => {
-  rig.home.wrapper = ['prlimit', `--data=${2 ** 28}`];
   const [content, held] = [Buffer.alloc(2 ** 24 + 1), []];
   backend.content = () => content;
   backend.on.progress = (_seen, response) => void held.push(response);

@@ -2,10 +2,13 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import { checkSigningRequest, refusalResponse } from '../../extension-polyfill/signing/schema.js';
+import { capThisProcess } from '../support/caps.js';
 import { Host, frame } from '../support/host-client.js';
 import { XML, inlineGroup } from './support/requests.js';
 import { Rig, codes } from './support/rig.js';
 import { FAULTS, HARMLESS, changed } from './support/schema-cases.js';
+
+capThisProcess(512);
 
 const rig = await Rig.start({ shim: false });
 const { origin } = rig.backend;
