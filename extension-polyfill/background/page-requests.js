@@ -38,10 +38,11 @@ export async function servePage(request, sender, closed) {
 }
 
 /** @type {(request: Dictionary, caller: Caller, signal: AbortSignal) => Promise<Outcome>} */
-async function performCeremony({ kind, options, account }, caller, signal) {
+async function performCeremony({ kind, options, pick }, caller, signal) {
   // So that a sign-in right after a signal sees its effect.
   await untilQueueIsDone(caller.origin);
-  const request = { type: kind, options, account, ...callerFields(caller) };
+  const picked = pick && { mediation: 'conditional', account: pick.account };
+  const request = { type: kind, options, ...picked, ...callerFields(caller) };
   const reply = await withHost((host) => askWithWindow(host, request, caller.tabId), signal);
   await recordHealth(reply);
   return outcomeOf(reply);

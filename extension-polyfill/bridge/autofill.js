@@ -39,7 +39,7 @@ export async function offerAutofill(requested, signal) {
   for (;;) {
     const pick = await nextPick();
     if (!pick) return refused('AbortError');
-    const outcome = await runCeremony({ kind: 'get', options, account: pick.account }, browserAllowedLately, signal);
+    const outcome = await runCeremony({ kind: 'get', options, pick }, browserAllowedLately, signal);
     if (outcome.status !== 'error' || outcome.name !== 'NotAllowedError') return outcome;
   }
 }

@@ -6,14 +6,14 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::client_data::{Caller, signed_digest};
-use super::options::{self, GetOptions};
+use super::options::{self, Descriptor, GetOptions};
 use super::origin::RpId;
 use super::{ExtensionResults, PublicKeyCredential, Request, authenticator_data, lookup, prf};
 use crate::context::Context;
 use crate::encoding::Bytes;
 use crate::error::{Error, Result};
 use crate::prompt::{Account, Dialog, Note, Purpose};
-use crate::store::Credential;
+use crate::store::{Credential, Document};
 use crate::tpm::{self, LegacyId};
 use crate::unlock::{Accept, Ceremony};
 
@@ -49,9 +49,10 @@ pub fn get(
     let prf_inputs = request.options.extensions.as_ref().and_then(|extensions| extensions.prf.as_ref());
 
     let mut ceremony = Ceremony::begin_for_site(context, dialog, rp_id.as_str())?;
-    let mut candidates = match descriptors {
-        [] => lookup::discoverable(&ceremony.stored, &rp_id).cloned().collect(),
-        _ => lookup::named(&mut ceremony, &rp_id, &options::ids(descriptors)?)?,
+    let mut candidates = if descriptors.is_empty() || request.mediation.as_deref() == Some("conditional") {
+        offered(&ceremony.stored, &rp_id, descriptors)?.cloned().collect()
+    } else {
+        lookup::named(&mut ceremony, &rp_id, &options::ids(descriptors)?)?
     };
     candidates.retain(|candidate| request.account.as_ref().is_none_or(|picked| candidate.id == *picked));
     candidates.truncate(MAX_ACCOUNTS);
@@ -105,10 +106,19 @@ pub fn get(
 pub fn accounts(context: &Context, dialog: &mut Dialog, request: Request<GetOptions>) -> Result<Offer> {
     let (_, rp_id) = authorize(&request, dialog)?;
     let descriptors = request.options.allow_credentials.as_deref().unwrap_or_default();
-    let allowed = HashSet::<_>::from_iter(options::ids(descriptors)?);
     let stored = context.store.load_for_site(rp_id.as_str())?;
-    let offered = lookup::discoverable(&stored, &rp_id).filter(|it| descriptors.is_empty() || allowed.contains(&it.id));
-    Ok(Offer { rp_id: rp_id.as_str().into(), accounts: offered.take(MAX_ACCOUNTS).map(account).collect() })
+    let accounts = offered(&stored, &rp_id, descriptors)?.take(MAX_ACCOUNTS).map(account).collect();
+    Ok(Offer { rp_id: rp_id.as_str().into(), accounts })
+}
+
+/// In a conditional request the site's list only narrows the discoverable credentials, and adds none (§5.1.4.1).
+fn offered<'a>(
+    stored: &'a Document,
+    rp_id: &'a RpId,
+    filter: &'a [Descriptor],
+) -> Result<impl Iterator<Item = &'a Credential>> {
+    let allowed = HashSet::<_>::from_iter(options::ids(filter)?);
+    Ok(lookup::discoverable(stored, rp_id).filter(move |it| filter.is_empty() || allowed.contains(&it.id)))
 }
 
 fn authorize(request: &Request<GetOptions>, dialog: &mut Dialog) -> Result<(Caller, RpId)> {

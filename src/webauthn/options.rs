@@ -16,6 +16,7 @@ pub struct Request<O> {
     pub(super) top_origin: Option<String>,
     /// The credential that the person has already picked.
     pub(super) account: Option<CredentialId>,
+    pub(super) mediation: Option<String>,
     pub(super) options: O,
 }
 

@@ -188,6 +188,16 @@ test('allowCredentials filters the suggestions', async () => {
   assert.equal(await textOf(await suggestions(page), '#list'), 'ada');
 });
 
+test('a click on an empty list does not reach a named passkey that is not discoverable', async () => {
+  const page = await session.open(undefined, FORM);
+  await begin(page, async () => (window.made = await C()));
+  await answerWithPin(session.browser, PIN);
+  assert.equal(await ended(page), 'platform');
+  await begin(page, () => G({ allowCredentials: named(window.made) }, { mediation: 'conditional' }));
+  await page.click('#name');
+  assert.match(await textOf(await clickSuggestions(page), '#notice'), /no passkey/i);
+});
+
 test('they work in a modal dialog, under a strict CSP and cross-origin isolation', async () => {
   const headers = {
     'content-security-policy': "default-src 'none'; script-src 'self' 'unsafe-inline'; require-trusted-types-for 'script'",

@@ -84,6 +84,17 @@ test('an account that the person has picked already is not asked for again', asy
   assert.deepEqual(commands(home), ['GETPIN']);
 });
 
+test('a conditional request uses only discoverable passkeys, whichever the site names', async (t) => {
+  const home = await readyUser(t);
+  const [named, discoverable] = [await register(home, { authenticatorSelection: {} }), await register(home)];
+  await register(home);
+  const envelope = { mediation: 'conditional' };
+  assertError(await call(home, requestFor(named, { envelope })), 'NotAllowedError', 'declined');
+  home.pinentry.script();
+  await signIn(home, discoverable, { envelope, allowCredentials: [named, discoverable].map(descriptor) });
+  assert.deepEqual(commands(home), ['GETPIN']);
+});
+
 test("a passkey never signs for another site, however it is named", async (t) => {
   const home = await readyUser(t);
   const passkey = await register(home);
