@@ -27,6 +27,8 @@ struct ClientData<'a> {
     top_origin: Option<&'a str>,
 }
 
+const EMBEDDED: &str = "The surrounding site may learn which account you use.";
+
 impl Caller {
     pub fn of<O>(request: &Request<O>) -> Result<Self> {
         let origin = Origin::parse(&request.origin)?;
@@ -40,7 +42,9 @@ impl Caller {
     pub fn view(&self, purpose: Purpose, rp_id: &RpId) -> View {
         let site =
             Site { rp_id: rp_id.as_str().into(), origin: self.origin.to_string(), top_origin: self.top_origin.clone() };
-        View { site: Some(site), ..View::new(purpose) }
+        // The frame can pass what it learns to the page around it.
+        let is_embedded = self.top_origin.as_ref().is_some_and(|top| top != self.origin.as_str());
+        View { site: Some(site), warning: is_embedded.then(|| EMBEDDED.into()), ..View::new(purpose) }
     }
 
     pub fn client_data(&self, kind: &str, challenge: &[u8]) -> Bytes {

@@ -39,6 +39,9 @@ pub fn create(
     dialog: &mut Dialog,
     request: Request<CreateOptions>,
 ) -> Result<PublicKeyCredential<Attestation>> {
+    if !(1..=64).contains(&request.options.user.id.len()) {
+        return Err(Error::BadRequest("`user.id` must be 1 to 64 bytes".into()));
+    }
     let caller = Caller::of(&request)?;
     let is_attested = request.options.wants_attestation();
     let selection = request.options.authenticator_selection.unwrap_or_default();
@@ -46,9 +49,6 @@ pub fn create(
     let (challenge, rp, user) = (&request.options.challenge, &request.options.rp, &request.options.user);
     let excluded = options::ids(request.options.exclude_credentials.as_deref().unwrap_or_default())?;
     options::check_challenge(challenge)?;
-    if !(1..=64).contains(&user.id.len()) {
-        return Err(Error::BadRequest("`user.id` must be 1 to 64 bytes".into()));
-    }
     dialog.set_timeout(options::timeout(request.options.timeout)?);
 
     let rp_id = RpId::authorize(&caller.origin, rp.id.as_deref(), dialog)?;
@@ -71,7 +71,9 @@ pub fn create(
     }
     let discoverable = selection.wants_discoverable();
     let replaces = discoverable && ceremony.stored.credentials.iter().any(|it| it.yields_to(rp_id.as_str(), &user.id));
-    view.warning = replaces.then(|| REPLACES.into());
+    if replaces {
+        view.warning = Some(view.warning.map_or(REPLACES.into(), |framed| format!("{REPLACES} {framed}")));
+    }
 
     let mut early = None;
     let unlocked = ceremony.verify(&view, Accept::PinOrFinger, |tpm, vault| {

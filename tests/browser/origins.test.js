@@ -18,6 +18,7 @@ test('the window names the page around a cross-origin frame', async () => {
   const window = await promptWindow(session.browser);
   assert.equal(await textOf(window, 'h1'), 'example.org');
   assert.equal(await textOf(window, '#context'), 'Asked by pay.example.org, inside a page of shop.example.com');
+  assert.match(await textOf(window, '#warning'), /surrounding site may learn/);
   await typePin(window, PIN);
   const { origin, crossOrigin, topOrigin } = await frame.evaluate(() => window.call);
   assert.deepEqual([origin, crossOrigin, topOrigin], ['https://pay.example.org', true, 'https://shop.example.com']);

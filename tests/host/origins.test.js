@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import test from 'node:test';
 import { openHost, readyUser } from '../support/fixture.js';
 import { HttpsProxy } from '../support/https-proxy.js';
-import { assertError, base64, bytes, call, createRequest, getRequest, register, signIn } from '../support/relying-party.js';
+import { assertError, base64, bytes, call, createRequest, getRequest, register, signIn, user } from '../support/relying-party.js';
 
 const ALLOWED = [
   ['https://example.com', undefined],
@@ -112,4 +112,24 @@ test('a cross-origin frame is named in the signed data and in the prompt', async
     assert.ok(clientData.endsWith('"origin":"https://example.com","crossOrigin":true,"topOrigin":"https://shop.example.org"}'), clientData);
   }
   for (const { text } of home.pinentry.prompts()) assert.match(text, /shop\.example\.org/);
+});
+
+test('the prompt warns that another site around the frame may learn the account', async (t) => {
+  const home = await readyUser(t);
+  const warning = async (options) => {
+    home.pinentry.script();
+    await register(home, { user: user('ada'), ...options });
+    return ['surrounding site may learn', 'This replaces'].map((words) => home.pinentry.prompts()[0].text.includes(words));
+  };
+  const under = (topOrigin) => ({ envelope: { crossOrigin: true, topOrigin } });
+  assert.deepEqual(await warning(under('https://shop.example.org')), [true, false]);
+  assert.deepEqual(await warning(under('https://shop.example.org')), [true, true]);
+  assert.deepEqual(await warning(under('https://example.com')), [false, true]);
+});
+
+test('a user ID of the wrong length is reported before a refused origin', async (t) => {
+  const host = openHost(t, await readyUser(t));
+  for (const origin of ['null', 'https://192.0.2.1']) {
+    assertError(await call(host, createRequest({ origin, user: { ...user('ada'), id: '' } })), 'TypeError', 'bad-request');
+  }
 });
