@@ -96,7 +96,8 @@ function showAccounts({ accounts, ask }, chosen) {
 function showQuestion({ purpose, ask, notice, problem, warning, triesLeft }) {
   byId('secret').hidden = ask === 'notice';
   byId('repeat-row').hidden = ask !== 'new-pin';
-  byId('cancel').hidden = ask === 'notice';
+  // Here "OK" tells the site that the passkey exists, so the person must be able to refuse (§6.3.2).
+  byId('cancel').hidden = ask === 'notice' && notice?.code !== 'excluded';
   byId('other-device').hidden = purpose === 'enable-fingerprint';
   showText('submit', ask === 'notice' ? 'OK' : WORDING[purpose].submit);
   showText('pin-label', ask === 'new-pin' ? 'Choose a PIN for this computer’s passkeys' : 'PIN');

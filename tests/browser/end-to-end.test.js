@@ -1,7 +1,7 @@
 // A real site's libraries, the real window, host and TPM.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { answerWithPin, pressClosingKey, promptWindow, typePin } from '../support/browser-window.js';
+import { answerWithPin, clickClosing, pressClosingKey, promptWindow, typePin } from '../support/browser-window.js';
 import { PIN } from '../support/home.js';
 import { LIBRARY, RelyingParty } from './support/relying-party.js';
 import { Session, begin, ended, isPending, textOf, untilText } from './support/session.js';
@@ -97,6 +97,15 @@ test('the page hears of a missing or an excluded passkey only after the person h
   assert.equal(await isPending(page), true);
   await pressClosingKey(excluded, 'Enter');
   assert.equal(await ended(page), 'InvalidStateError');
+});
+
+test('the person can refuse to tell the page of an excluded passkey', async () => {
+  const host = session.newHost();
+  const id = await session.seed(host, 'ada');
+  const page = await session.open(host);
+  await begin(page, (id) => C({ excludeCredentials: named({ rawId: Uint8Array.fromBase64(id, { alphabet: 'base64url' }) }) }), id);
+  await clickClosing(await promptWindow(session.browser), '#cancel');
+  assert.equal(await ended(page), 'NotAllowedError');
 });
 
 test('the window’s size and a cancel’s exception are the same whether or not a passkey exists', async () => {
