@@ -1,5 +1,6 @@
 // The dictionaries of WebAuthn §5.4, §5.5, §5.1.10 and §10, built on first use: most pages never need them.
 
+import { canonicalBase64Url } from '../shared/base64.js';
 import { abortSignal, boolean, bufferSource, dictionary, domString, enumeration, long } from './webidl.js';
 import { nullable, record, sequence, toWire, unsignedLong, untouched } from './webidl.js';
 
@@ -27,7 +28,9 @@ export function hostOptions(kind, publicKey) {
   const descriptors = (list) => list?.map(({ type, id }) => ({ type, id }));
   /** @type {(values?: Dictionary) => Dictionary | undefined} */
   const salts = (values) => values && { first: values.first, second: values.second };
-  const evalByCredential = prf?.evalByCredential && record(salts)(prf.evalByCredential);
+  const evalByCredential =
+    prf?.evalByCredential &&
+    Object.fromEntries(Object.entries(prf.evalByCredential).map(([id, values]) => [canonicalBase64Url(id), salts(values)]));
   const extensions = { credProps, prf: prf && { eval: salts(prf.eval), evalByCredential } };
 
   if (kind === 'get') {

@@ -1,7 +1,7 @@
 // Results are bare objects on the browser's own prototypes. The prototypes' getters and methods would refuse them,
 // so each is wrapped to look here first.
 
-import { fromBase64, toBase64Url } from '../shared/base64.js';
+import { canonicalBase64Url, fromBase64 } from '../shared/base64.js';
 import { apply } from '../shared/builtins.js';
 import { isRecord } from '../shared/catalogue.js';
 import { wrap } from './wrap.js';
@@ -55,7 +55,7 @@ export function buildCredential(kind, credential, publicKey) {
     getClientExtensionResults: () => mapBinary(outputs, toBuffer),
     toJSON: () => ({
       authenticatorAttachment,
-      clientExtensionResults: mapBinary(outputs, toUrlSafe),
+      clientExtensionResults: mapBinary(outputs, canonicalBase64Url),
       id,
       rawId: id,
       response: responseJson(credential.response),
@@ -88,7 +88,7 @@ function assertionResponse(response) {
 
 /** @param {Dictionary} response */
 function responseJson({ transports, userHandle, ...rest }) {
-  const json = mapBinary(userHandle ? { ...rest, userHandle } : rest, toUrlSafe);
+  const json = mapBinary(userHandle ? { ...rest, userHandle } : rest, canonicalBase64Url);
   return transports ? { ...json, transports: [...transports] } : json;
 }
 
@@ -108,7 +108,8 @@ function unservedOutputs(kind, { appid, credBlob, getCredBlob, hmacCreateSecret,
   return {
     ...(appid && { appid: false }),
     ...(getCredBlob && { getCredBlob: '' }),
-    ...(largeBlob && { largeBlob: largeBlob.write ? { written: false } : {} }),
+    ...(largeBlob?.read && { largeBlob: {} }),
+    ...(largeBlob?.write && { largeBlob: { written: false } }),
   };
 }
 
@@ -140,9 +141,4 @@ function sameBuffer(encoded) {
 /** @param {string} encoded */
 function toBuffer(encoded) {
   return fromBase64(encoded).buffer;
-}
-
-/** @param {string} encoded */
-function toUrlSafe(encoded) {
-  return toBase64Url(fromBase64(encoded));
 }

@@ -1,7 +1,7 @@
 // Which requests are ours. The rest go to the browser, which serves them or refuses them with its own exception.
 // Only the page's input decides, so the choice tells the page nothing about this computer.
 
-import { fromBase64, isBase64Url, toBase64Url } from '../shared/base64.js';
+import { canonicalBase64Url, isBase64Url, toBase64Url } from '../shared/base64.js';
 
 const ES256 = -7;
 const MAX_CHALLENGE_BYTES = 65_536;
@@ -79,7 +79,7 @@ function mayBeHere({ type, transports = [] }) {
 /** @type {(byCredential: Dictionary, allowed: Dictionary[]) => boolean} */
 function namesAllowedOnly(byCredential, allowed) {
   const ids = allowed.map(({ id }) => toBase64Url(id));
-  const isAllowed = (/** @type {string} */ key) => isBase64Url(key) && ids.includes(toBase64Url(fromBase64(key)));
+  const isAllowed = (/** @type {string} */ key) => isBase64Url(key) && ids.includes(canonicalBase64Url(key));
   return ids.length > 0 && Object.keys(byCredential).every((key) => key !== '' && isAllowed(key));
 }
 

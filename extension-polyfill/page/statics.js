@@ -1,6 +1,6 @@
 // PublicKeyCredential's static methods: feature detection (§5.1.7) and signals (§5.1.10).
 
-import { isBase64Url } from '../shared/base64.js';
+import { canonicalBase64Url, isBase64Url } from '../shared/base64.js';
 import { apply } from '../shared/builtins.js';
 import { MAX_MESSAGE_LENGTH, canonicalJson } from '../shared/envelope.js';
 import { askBridge } from './bridge-client.js';
@@ -79,12 +79,18 @@ async function sendSignal(signal, value, browser) {
     if (browser) return browser(value);
     throw exception('TypeError');
   }
-  const { rpId, credentialId, userId, allAcceptedCredentialIds, name, displayName } = options;
-  const details = signal === 'currentUserDetails' ? { name, displayName } : { allAcceptedCredentialIds };
-  const wire = toWire(signal === 'unknownCredential' ? { rpId, credentialId } : { rpId, userId, ...details });
+  const wire = toWire(hostSignal(signal, options));
   const fits = canonicalJson(wire).length < MAX_MESSAGE_LENGTH / 2;
   const outcome = fits ? await askBridge('signalSent', { signal, options: wire }) : undefined;
   if (browser) return browser(options);
   if (outcome?.status === 'error') throw exception(outcome.name);
   return undefined;
+}
+
+/** @type {(signal: string, options: Dictionary) => Dictionary} */
+function hostSignal(signal, { rpId, credentialId, userId, allAcceptedCredentialIds, name, displayName }) {
+  if (signal === 'unknownCredential') return { rpId, credentialId: canonicalBase64Url(credentialId) };
+  const account = { rpId, userId: canonicalBase64Url(userId) };
+  if (signal === 'currentUserDetails') return { ...account, name, displayName };
+  return { ...account, allAcceptedCredentialIds: allAcceptedCredentialIds.map(canonicalBase64Url) };
 }

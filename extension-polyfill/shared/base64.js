@@ -19,6 +19,14 @@ export function isBase64Url(text) {
 }
 
 /**
+ * The one spelling of its bytes. Browsers ignore the unused bits of the last letter, where the host refuses them.
+ * @param {string} text
+ */
+export function canonicalBase64Url(text) {
+  return toBase64Url(fromBase64(text));
+}
+
+/**
  * Reads either alphabet, padded or not.
  * @param {string} encoded
  */

@@ -27,6 +27,18 @@ test('new user details reach the store, though the page leaves at once', async (
   assert.equal((await session.stored(id)).displayName, 'Ada L.');
 });
 
+test('an ID counts whatever the unused bits of its last letter are', async () => {
+  const id = await session.seed('bits.localhost', 'a');
+  const page = await session.open('bits.localhost');
+  const loose = id.slice(0, -1) + String.fromCharCode(id.at(-1).charCodeAt(0) + 1);
+  await signal(page, 'signalUnknownCredential', { credentialId: loose });
+  await untilHidden(id, true);
+  await signal(page, 'signalAllAcceptedCredentials', { userId: 'YR', allAcceptedCredentialIds: ['AB', loose] });
+  await untilHidden(id, false);
+  await signal(page, 'signalCurrentUserDetails', { userId: 'YR', name: 'renamed', displayName: '' });
+  await waitFor('the new name', async () => (await session.stored(id)).userName === 'renamed');
+});
+
 test('a signal of 500,000 characters is left to the browser', async () => {
   const id = await session.seed('long.localhost', 'ada');
   const page = await session.open('long.localhost');

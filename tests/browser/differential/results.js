@@ -154,6 +154,12 @@ export default {
     const { results } = (await G({ allowCredentials: named(made), extensions: { prf } })).getClientExtensionResults().prf;
     return [Object.keys(results), hex(results.first) === hex(made.getClientExtensionResults().prf.results.first)];
   },
+  'an evalByCredential key counts whatever the unused bits of its last letter are': async () => {
+    const made = await C({ extensions: { prf: {} } });
+    const key = made.id.slice(0, -1) + String.fromCharCode(made.id.at(-1).charCodeAt(0) + 1);
+    const used = await G({ allowCredentials: named(made), extensions: { prf: { evalByCredential: { [key]: { first: bytes(1) } } } } });
+    return Object.keys(used.getClientExtensionResults().prf);
+  },
   'an empty prf input at sign-in gives an empty output': async () =>
     (await G({ allowCredentials: named(await C({ extensions: { prf: {} } })), extensions: { prf: {} } })).getClientExtensionResults(),
   'a PRF input needs its first salt': () => C({ extensions: { prf: { eval: { second: bytes(1) } } } }),
@@ -175,6 +181,11 @@ export default {
     const allowCredentials = named(await C(RESIDENT));
     const outputs = async (extensions) => (await G({ allowCredentials, extensions })).toJSON().clientExtensionResults;
     return [await outputs({ largeBlob: { read: true }, getCredBlob: true }), await outputs({ largeBlob: { write: bytes(1) } })];
+  },
+  'a largeBlob input that neither reads nor writes gives no output': async () => {
+    const allowCredentials = named(await C(RESIDENT));
+    const outputs = async (largeBlob) => (await G({ allowCredentials, extensions: { largeBlob } })).getClientExtensionResults();
+    return [await outputs({}), await outputs({ read: false })];
   },
   'largeBlob’s members are refused in the wrong ceremony': async () => [
     await ending(C({ extensions: { largeBlob: { read: true } } })),
