@@ -46,6 +46,7 @@ test('a first PDF is signed by mail code, and a second by the passkey enrolled a
   await site.page.bringToFront();
   signed.push(await site.download('#download'));
   assert.ok(!site.requests.slice(firstEnd).some(({ url }) => url.includes('/otp')));
+  assert.match(String(site.requests.findLast(({ url }) => url.endsWith('/sign')).body), /"user_handle":"[\w-]{43}"/);
 
   const pdfsig = async (file) => (await run('pdfsig', ['-nocert', file], { env: home.env })).stdout;
   const command = async (file) => (await home.run(['verify', file, '--trust', site.service.caFile])).code;

@@ -97,6 +97,7 @@ for (const [what, make, why] of [
   ['whose passkey was used on another origin', () => sealed(passkeyEvidence({ origin: 'https://other.test' })), /another site/],
   ['whose passkey is for another site', () => sealed(passkeyEvidence({ rpId: 'other.test' })), /another site/],
   ['whose passkey verified nobody', () => sealed(passkeyEvidence({ flags: 1 })), /did not verify/],
+  ['whose passkey repeats an extension', () => sealed(passkeyEvidence({ flags: 0x85, tail: Buffer.from('a26161f56161f4', 'hex') })), /malformed/],
   ['whose passkey did not sign', () => sealed(passkeyEvidence({ key: session })), /signature is wrong/],
   ["whose passkey was used in another site's frame", () => sealed(passkeyEvidence({ topOrigin: 'https://other.test' })), /another site/],
   ['whose passkey is backed up and cannot be', () => sealed(passkeyEvidence({ flags: 0x15 })), /backup flags/],

@@ -6,6 +6,10 @@ import { Ceremony, canonicalJson, newKey, ok } from '../support/service-client.j
 const hash = (data) => crypto.createHash('sha256').update(data).digest();
 const text = (bytes) => Buffer.from(bytes).toString('base64url');
 
+export function attestation({ data }, format = 'none', statement = {}) {
+  return isoCBOR.encode(new Map([['fmt', format], ['attStmt', new Map(Object.entries(statement))], ['authData', new Uint8Array(data)]]));
+}
+
 export class Authenticator {
   id = crypto.randomBytes(20);
   pair = newKey();
@@ -19,29 +23,34 @@ export class Authenticator {
     return isoCBOR.encode(new Map([[1, 2], [3, this.algorithm ?? -7], [-1, 1], [-2, x], [-3, y]]));
   }
 
-  #parts(type, challenge, { rpId = 'localhost', flags, counter = 0, rest = [], ...client }) {
-    const clientData = Buffer.from(JSON.stringify({ type, challenge, origin: this.service.url, ...client }));
+  #parts(type, challenge, { rpId = 'localhost', flags, counter = 0, rest = [], write = JSON.stringify, ...client }) {
+    const clientData = Buffer.from(write({ type, challenge, origin: this.service.url, ...client }));
     const count = Buffer.alloc(4);
     count.writeUInt32BE(counter);
     return { clientData, data: Buffer.concat([hash(rpId), Buffer.of(flags), count, ...rest]) };
   }
 
-  create(challenge, changes) {
-    const rest = [Buffer.alloc(16), Buffer.of(0, this.id.length), this.id, this.coseKey];
+  /** `attest({data, sig})` gives the attestation object, and `key` the COSE key's bytes. */
+  create(challenge, { attest = attestation, key = this.coseKey, ...changes } = {}) {
+    const rest = [Buffer.alloc(16), Buffer.of(0, this.id.length), this.id, key];
     const { clientData, data } = this.#parts('webauthn.create', challenge, { flags: 0x45, rest, ...changes });
-    const object = isoCBOR.encode(new Map([['fmt', 'none'], ['attStmt', new Map()], ['authData', new Uint8Array(data)]]));
+    const object = attest({ data, sig: new Uint8Array(this.#signature(data, clientData)) });
     return { id: text(this.id), rawId: text(this.id), type: 'public-key', response: { clientDataJSON: text(clientData), attestationObject: text(object) } };
   }
 
   get(payload, changes) {
     const { clientData, data } = this.#parts('webauthn.get', text(hash(canonicalJson(payload))), { flags: 0x05, ...changes });
-    const signature = crypto.sign('sha256', Buffer.concat([data, hash(clientData)]), this.pair.key);
-    return { authenticator_data: text(data), client_data_json: text(clientData), signature: text(signature) };
+    return { authenticator_data: text(data), client_data_json: text(clientData), signature: text(this.#signature(data, clientData)) };
+  }
+
+  #signature(data, clientData) {
+    return crypto.sign('sha256', Buffer.concat([data, hash(clientData)]), this.pair.key);
   }
 
   /** Enrols for the signer of `ceremony`. Returns the raw reply. */
   async enrol(ceremony, changes) {
     const { challenge_id, options } = await ok(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }));
+    this.userHandle = options.user.id;
     this.registration = { signer_email: ceremony.email, challenge_id, credential: this.create(options.challenge, changes) };
     return ceremony.post('webauthn/register/verify', this.registration);
   }

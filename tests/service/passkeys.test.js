@@ -5,7 +5,7 @@ import { verifyAuthenticationResponse } from '@simplewebauthn/server';
 import { run } from '../support/process.js';
 import { Ceremony, newEmail, newKey, ok, refused, sha256, canonicalJson } from '../support/service-client.js';
 import { SIGND } from '../support/service.js';
-import { Authenticator } from './authenticator.js';
+import { Authenticator, attestation } from './authenticator.js';
 import { onBothDatabases } from './databases.js';
 
 const FAULTS = {
@@ -14,6 +14,7 @@ const FAULTS = {
   'another challenge': { challenge: 'AAAA' },
   'another ceremony': { type: 'payment.get' },
 };
+const AS_ARRAY = (members) => JSON.stringify([...Object.values(members), null, null]);
 
 onBothDatabases(({ start, sql }) => {
   let service;
@@ -83,6 +84,53 @@ onBothDatabases(({ start, sql }) => {
     }
     await refused(Object.assign(authenticator, { algorithm: -8 }).enrol(ceremony), 400, 'webauthn_registration_failed');
     await refused(ceremony.post('webauthn/register/verify', { ...authenticator.registration, challenge_id: 'x' }), 400, 'webauthn_challenge_not_found');
+  });
+
+  test('self-attestation must hold, `none` must be empty, and any other statement counts as none', async () => {
+    const ceremony = await Ceremony.upTo('signed', service);
+    const enrol = (format, statement) => new Authenticator(service).enrol(ceremony, { attest: (made) => attestation(made, format, statement(made.sig)) });
+    await ok(enrol('packed', (sig) => ({ alg: -7, sig })));
+    await ok(enrol('packed', () => ({ alg: -257, sig: Uint8Array.of(1), x5c: [Uint8Array.of(1)] })));
+    await ok(enrol('tpm', () => ({ ver: '2.0' })));
+    for (const [format, statement] of [
+      ['packed', (sig) => ({ alg: -7, sig: sig.with(-1, sig.at(-1) ^ 1) })],
+      ['packed', (sig) => ({ alg: -8, sig })],
+      ['packed', () => ({ alg: -7 })],
+      ['none', (sig) => ({ sig })],
+      [7, () => ({})],
+    ]) {
+      await refused(enrol(format, statement), 400, 'webauthn_registration_failed');
+    }
+  });
+
+  test('a registration that decoders could read differently is refused', async () => {
+    const [ceremony, authenticator] = [await Ceremony.upTo('signed', service), new Authenticator(service)];
+    const members = authenticator.coseKey.subarray(1);
+    for (const changes of [
+      { attest: (made) => Buffer.concat([attestation(made), Buffer.of(0)]) },
+      { attest: (made) => Buffer.concat([Buffer.of(0xa4), attestation(made).subarray(1), Buffer.from('\x68authData\x40')]) },
+      { key: Buffer.concat([Buffer.of(0xbf), members, Buffer.of(0xff)]) },
+      { key: Buffer.concat([Buffer.of(0xb8, 5), members]) },
+      { write: AS_ARRAY },
+    ]) {
+      await refused(authenticator.enrol(ceremony, changes), 400, 'webauthn_registration_failed');
+    }
+    await ok(authenticator.enrol(ceremony, { attest: (made) => Buffer.concat([Buffer.of(0xb9, 0, 3), attestation(made).subarray(1)]) }));
+  });
+
+  test('an assertion that decoders could read differently is refused', async () => {
+    const { authenticator, email } = await enrolled();
+    const ceremony = await authenticator.open(email);
+    const outputs = (cbor) => ({ flags: 0x85, rest: [Buffer.from(cbor, 'hex')] });
+    for (const changes of [outputs('a26161f56161f4'), { write: AS_ARRAY }]) await refused(authenticator.sign(ceremony, changes), 401, 'webauthn_assertion_failed');
+    await ok(authenticator.sign(ceremony, outputs('a26161f56162f4')));
+  });
+
+  test('a user handle, where one comes, must be that of the address', async () => {
+    const [{ authenticator, email }, other] = [await enrolled(), await enrolled()];
+    const sign = async (user_handle) => authenticator.sign(await authenticator.open(email), {}, { user_handle });
+    await refused(sign(other.authenticator.userHandle), 401, 'webauthn_assertion_failed');
+    for (const handle of [authenticator.userHandle, '', null]) await ok(sign(handle));
   });
 
   test('a challenge enrols one passkey, and nobody takes over a known ID', async () => {

@@ -3,6 +3,8 @@
 //! The relying-party crates choose the challenge themselves. Here it must be the hash of what is signed, and the same
 //! check must run offline, years later, on the record alone.
 
+use std::collections::HashSet;
+
 use ciborium::Value;
 use coset::iana::{self, EnumI64};
 use coset::{Algorithm, CborSerializable, CoseKey, KeyType, Label};
@@ -34,13 +36,12 @@ pub struct Assertion {
 }
 
 impl RelyingParty<'_> {
-    /// No attestation is asked for, so a statement that comes anyway is not looked at.
     pub fn register(&self, challenge: &[u8], client_data: &str, attestation: &str) -> Result<Credential, Invalid> {
-        self.check_client_data(&decode(client_data, "clientDataJSON")?, "webauthn.create", challenge)?;
-        let object = read_cbor(&mut &decode(attestation, "attestationObject")?[..]).and_then(|it| it.into_map().ok());
-        let data = object.into_iter().flatten().find(|(key, _)| key.as_text() == Some("authData"));
-        let data = data.and_then(|(_, data)| data.into_bytes().ok()).ok_or("attestationObject has no authData")?;
-        let (flags, sign_count, rest) = self.check_authenticator_data(&data)?;
+        let client_data = decode(client_data, "clientDataJSON")?;
+        self.check_client_data(&client_data, "webauthn.create", challenge)?;
+        let object = read_whole(&decode(attestation, "attestationObject")?).ok_or("attestationObject is malformed")?;
+        let data = member(&object, "authData").and_then(Value::as_bytes).ok_or("attestationObject has no authData")?;
+        let (flags, sign_count, rest) = self.check_authenticator_data(data)?;
         require(flags & ATTESTED != 0, "the authenticator data holds no credential")?;
 
         let split = || {
@@ -53,7 +54,10 @@ impl RelyingParty<'_> {
         let (id, key, extensions) = split().ok_or("the credential is cut short")?;
         check_extensions(flags, extensions)?;
         require((1..=MAX_ID_LEN).contains(&id.len()), "the credential's ID is not 1 to 1023 bytes")?;
-        public_key(key)?;
+        // It goes into every record, and the strict decoders of other verifiers must be able to read it.
+        let is_shortest = read_whole(key).is_some_and(|it| encode(&it) == key);
+        require(is_shortest, "the passkey's public key is not in CBOR's shortest form")?;
+        check_statement(&object, &public_key(key)?, &[&data[..], &sha256(&client_data)].concat())?;
         Ok(Credential { id: base64url(id), cose_key: base64url(key), sign_count })
     }
 
@@ -83,7 +87,9 @@ impl RelyingParty<'_> {
             top_origin: Option<String>,
         }
         let json = json.strip_prefix(b"\xef\xbb\xbf").unwrap_or(json);
-        let data: ClientData = serde_json::from_slice(json).map_err(|_| "the client data is malformed")?;
+        // Serde would also take the members from an array.
+        let data = serde_json::from_slice(json).ok().filter(|_| json.trim_ascii_start().starts_with(b"{"));
+        let data: ClientData = data.ok_or("the client data is malformed")?;
         require(data.r#type == kind, "the client data is of another kind of ceremony")?;
         require(data.challenge == base64url(challenge), "the passkey answered another challenge")?;
         require(data.origin == self.origin, "the passkey was used on another site")?;
@@ -103,6 +109,23 @@ impl RelyingParty<'_> {
         require(flags & BACKED_UP == 0 || flags & BACKUP_ELIGIBLE != 0, "the backup flags contradict each other")?;
         Ok((flags, u32::from_be_bytes([a, b, c, d]), rest))
     }
+}
+
+/// No attestation is asked for, which leaves a client `none` (§8.7) and self-attestation (§8.2). Any other statement
+/// counts as none, since no maker of authenticators is trusted above another.
+fn check_statement(object: &Value, key: &PublicKey, signed: &[u8]) -> Result<(), Invalid> {
+    let format = member(object, "fmt").and_then(Value::as_text).ok_or("attestationObject has no fmt")?;
+    let statement = member(object, "attStmt").unwrap_or(&Value::Null);
+    let holds = match format {
+        "none" => statement.is_null() || statement.as_map().is_some_and(Vec::is_empty),
+        "packed" if member(statement, "x5c").is_none() => {
+            let signature = member(statement, "sig").and_then(Value::as_bytes);
+            member(statement, "alg") == Some(&iana::Algorithm::ES256.to_i64().into())
+                && signature.is_some_and(|signature| key.verify_der(signed, signature))
+        }
+        _ => true,
+    };
+    require(holds, "its attestation statement does not hold")
 }
 
 fn check_extensions(flags: u8, mut rest: &[u8]) -> Result<(), Invalid> {
@@ -125,8 +148,35 @@ fn public_key(cose: &[u8]) -> Result<PublicKey, Invalid> {
     PublicKey::from_coordinates(x, y).map_err(|why| Invalid(format!("the passkey's public key is unusable: {why}")))
 }
 
+fn read_whole(mut bytes: &[u8]) -> Option<Value> {
+    read_cbor(&mut bytes).filter(|_| bytes.is_empty())
+}
+
+/// A key that comes twice could be read in two ways (§2.4).
 fn read_cbor(bytes: &mut &[u8]) -> Option<Value> {
-    ciborium::de::from_reader_with_recursion_limit(bytes, 16).ok()
+    ciborium::de::from_reader_with_recursion_limit(bytes, 16).ok().filter(has_unique_keys)
+}
+
+fn has_unique_keys(value: &Value) -> bool {
+    match value {
+        Value::Map(entries) => {
+            let mut seen = HashSet::new();
+            entries.iter().all(|(key, value)| seen.insert(encode(key)) && has_unique_keys(value))
+        }
+        Value::Array(items) => items.iter().all(has_unique_keys),
+        Value::Tag(_, inner) => has_unique_keys(inner),
+        _ => true,
+    }
+}
+
+fn encode(value: &Value) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(value, &mut bytes).expect("writing to a vector cannot fail");
+    bytes
+}
+
+fn member<'a>(map: &'a Value, name: &str) -> Option<&'a Value> {
+    map.as_map()?.iter().find(|(key, _)| key.as_text() == Some(name)).map(|(_, value)| value)
 }
 
 fn decode(text: &str, name: &str) -> Result<Vec<u8>, Invalid> {
@@ -155,8 +205,8 @@ mod tests {
         #[test]
         fn noise_after_a_valid_head_is_no_credential(flags: u8, length in 0..40u8, noise in prop::collection::vec(any::<u8>(), 0..120)) {
             let data = [&sha256("a.test")[..], &[flags | 0x45], &[0; 21], &[length], &noise].concat();
-            let mut object = Vec::new();
-            ciborium::into_writer(&Value::Map(vec![("authData".into(), data.into())]), &mut object).unwrap();
+            let members = [("fmt", "none".into()), ("attStmt", Value::Map(Vec::new())), ("authData", data.into())];
+            let object = encode(&Value::Map(members.map(|(name, value)| (name.into(), value)).into()));
             let client_data = base64url(r#"{"type":"webauthn.create","challenge":"AA","origin":"https://a.test"}"#);
             let party = RelyingParty { origin: "https://a.test", id: "a.test" };
             prop_assert!(party.register(&[0], &client_data, &base64url(object)).is_err());

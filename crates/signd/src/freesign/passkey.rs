@@ -28,11 +28,10 @@ pub async fn offer(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let known = stored(app, &email).await?;
     check_room(&known)?;
     let (challenge_id, challenge) = (secret::random_id("chl"), evidence::base64url(secret::random::<32>()));
-    let user_handle = evidence::base64url(evidence::sha256(app.secret.tag("user handle", &[email.as_str()])));
     let reply = json!({"challenge_id": challenge_id, "options": {
         "challenge": challenge,
         "rp": {"id": app.host, "name": app.host},
-        "user": {"id": user_handle, "name": email.as_str(), "displayName": name},
+        "user": {"id": user_handle(&app.secret, &email), "name": email.as_str(), "displayName": name},
         "pubKeyCredParams": [{"type": "public-key", "alg": ES256}],
         "timeout": CEREMONY_MILLIS,
         "excludeCredentials": descriptors(&known),
@@ -148,6 +147,11 @@ pub async fn authenticate(
     if authenticator_data.len() + client_data_json.len() > MAX_ASSERTION_LEN {
         return Err(assertion_failed("its data is larger than 3 KiB"));
     }
+    // Some browsers give an empty handle where the authenticator has none.
+    let handle = text("user_handle");
+    if !handle.is_empty() && handle != user_handle(&app.secret, &email) {
+        return Err(assertion_failed("it was made for another account"));
+    }
     for passkey in candidates {
         let assertion = Assertion {
             credential_id: passkey.id,
@@ -234,6 +238,10 @@ fn check_room(known: &[Stored]) -> Result<()> {
 
 fn descriptors(passkeys: &[Stored]) -> Vec<Value> {
     passkeys.iter().map(|passkey| json!({"type": "public-key", "id": passkey.id})).collect()
+}
+
+fn user_handle(secret: &Secret, email: &Email) -> String {
+    evidence::base64url(evidence::sha256(secret.tag("user handle", &[email.as_str()])))
 }
 
 fn mailbox(secret: &Secret, email: &Email) -> String {

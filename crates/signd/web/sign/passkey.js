@@ -18,6 +18,7 @@ export async function assertPasskey(challenge, offer) {
     authenticator_data: toBase64Url(response.authenticatorData),
     client_data_json: toBase64Url(response.clientDataJSON),
     signature: toBase64Url(response.signature),
+    user_handle: response.userHandle ? toBase64Url(response.userHandle) : undefined,
   };
 }
 
