@@ -139,6 +139,11 @@ impl View {
         let (site, accounts, signing) = (self.site.clone(), self.accounts.clone(), self.signing.clone());
         Self { ask, site, accounts, signing, ..Self::new(self.purpose.clone()) }
     }
+
+    /// Puts a warning before any that the view has already.
+    pub fn warn(&mut self, warning: &str) {
+        self.warning = Some(self.warning.take().map_or(warning.into(), |earlier| format!("{warning} {earlier}")));
+    }
 }
 
 impl Account {

@@ -54,8 +54,10 @@ impl Ceremony<'_> {
 
     /// Returns the PIN, and the account that was chosen with it.
     fn ask_new_pin(&mut self, view: &View) -> Result<(Pin, usize)> {
-        let mut view = view.asking(Ask::NewPin);
-        view.warning = self.tpm.state()?.unlimited_guesses().map(|(cause, cure)| format!("{cause} {cure}"));
+        let mut view = View { warning: view.warning.clone(), ..view.asking(Ask::NewPin) };
+        if let Some((cause, cure)) = self.tpm.state()?.unlimited_guesses() {
+            view.warn(&format!("{cause} {cure}"));
+        }
         let mut account = 0;
         for _ in 0..MAX_ATTEMPTS {
             self.ask(&view)?;

@@ -72,7 +72,7 @@ pub fn create(
     let discoverable = selection.wants_discoverable();
     let replaces = discoverable && ceremony.stored.credentials.iter().any(|it| it.yields_to(rp_id.as_str(), &user.id));
     if replaces {
-        view.warning = Some(view.warning.map_or(REPLACES.into(), |framed| format!("{REPLACES} {framed}")));
+        view.warn(REPLACES);
     }
 
     let mut early = None;

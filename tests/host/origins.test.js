@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import test from 'node:test';
-import { openHost, readyUser } from '../support/fixture.js';
+import { newUser, openHost, readyUser } from '../support/fixture.js';
 import { HttpsProxy } from '../support/https-proxy.js';
 import { assertError, base64, bytes, call, createRequest, getRequest, register, signIn, user } from '../support/relying-party.js';
 
@@ -125,6 +125,12 @@ test('the prompt warns that another site around the frame may learn the account'
   assert.deepEqual(await warning(under('https://shop.example.org')), [true, false]);
   assert.deepEqual(await warning(under('https://shop.example.org')), [true, true]);
   assert.deepEqual(await warning(under('https://example.com')), [false, true]);
+});
+
+test('that warning stands beside the one about guesses while the first PIN is chosen', async (t) => {
+  const home = await newUser(t);
+  await register(home, { envelope: { crossOrigin: true, topOrigin: 'https://shop.example.org' } });
+  assert.match(home.pinentry.prompts()[0].text, /guess without limit.*surrounding site may learn/s);
 });
 
 test('a user ID of the wrong length is reported before a refused origin', async (t) => {
