@@ -101,16 +101,19 @@ test('a field past its limit is refused with the limit', async () => {
   await assertRefused(authenticator.sign(await authenticator.open(ceremony.email), { more: 'x'.repeat(3072) }), 401, 'webauthn_assertion_failed', /3 KiB/);
 });
 
-test('a long header is cut, and an enrolment\'s challenge lasts five minutes', async () => {
+test('a long header is cut, and an enrolment\'s challenge lasts ten minutes', async () => {
   const ceremony = await Ceremony.upTo('signed', service, { headers: { 'user-agent': 'u'.repeat(257) } });
   assert.equal(ceremony.signed.request_fingerprint.user_agent, 'u'.repeat(256));
   const { challenge_id, options } = await ok(ceremony.post('webauthn/register/options', { signer_email: ceremony.email }));
   const step = `envelope_id = '${ceremony.id}' AND number = 5`;
-  await sql(`CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
-    UPDATE aged SET created_at = created_at - ${5 * MINUTE + 1}; UPDATE aged SET body = json_set(body, '$.at', created_at);
+  const age = (millis) => sql(`CREATE TABLE aged AS SELECT * FROM steps WHERE ${step}; DELETE FROM steps WHERE ${step};
+    UPDATE aged SET created_at = created_at - ${millis}; UPDATE aged SET body = json_set(body, '$.at', created_at);
     INSERT INTO steps SELECT * FROM aged; DROP TABLE aged`);
   const body = { signer_email: ceremony.email, challenge_id, credential: new Authenticator(service).create(options.challenge) };
+  await age(10 * MINUTE + 1);
   await refused(ceremony.post('webauthn/register/verify', body), 400, 'webauthn_challenge_expired');
+  await age(-MINUTE);
+  await ok(ceremony.post('webauthn/register/verify', body));
 });
 
 test('an address has 20 passkeys, and a hash lists 100 envelopes', async () => {

@@ -17,6 +17,8 @@ use crate::{clock, secret};
 
 const MAX_PER_ADDRESS: usize = 20;
 const CEREMONY_MILLIS: i64 = 5 * 60 * 1000;
+/// Longer than the ceremony, so that an answer in its last second does not leave the person an unknown passkey.
+const CHALLENGE_MILLIS: i64 = 2 * CEREMONY_MILLIS;
 const CODE_VOUCHES_MILLIS: i64 = 30 * 60 * 1000;
 /// In base64url. The assertion goes into the seal.
 const MAX_ASSERTION_LEN: usize = 4096;
@@ -224,7 +226,7 @@ fn find_challenge(call: &Call, signer: &str, id: &str) -> Result<(Vec<u8>, bool)
     let (challenge, at) = begun.ok_or_else(|| {
         ApiError::bad_request("webauthn_challenge_not_found", "There is no such challenge. Ask for new options.")
     })?;
-    if clock::now() > at + CEREMONY_MILLIS {
+    if clock::now() > at + CHALLENGE_MILLIS {
         return Err(ApiError::bad_request("webauthn_challenge_expired", "The challenge expired. Ask for new options."));
     }
     let answers = |fact: &Fact| matches!(fact, Fact::Enrolled { challenge_id, .. } if challenge_id == id);
