@@ -69,6 +69,24 @@ test('a document is signed in its own encoding', async () => {
   }
 });
 
+test('no declaration makes another parser read other characters than verify does', async () => {
+  // XML 1.1 reads U+0085 as a line feed.
+  const signed = fs.readFileSync(await desk.sign(desk.write('.xml', '<a>é\u0085</a>')));
+  const declared = (declaration) => desk.write('.xml', Buffer.concat([Buffer.from(declaration), signed]));
+  for (const space of [' ', '\n', '\t', '\r\n']) {
+    await desk.assertVerified(declared(`<?xml${space}version="1.0" encoding="UTF-8"?>`));
+    for (const [declaration, cause] of [
+      [`<?xml${space}version="1.0"${' '.repeat(1024)}encoding="ISO-8859-1"?>`, /declaration longer than 1024 bytes/],
+      [`<?xml${space}version="1.1"?>`, /XML 1.1 has no canonical form/],
+      [`<?xml${space}version="1.0" x="encoding 'UTF-8'" encoding="ISO-8859-1"?>`, /not well-formed/],
+      [`<?XML${space}version="1.0" encoding="ISO-8859-1"?>`, /not well-formed/],
+      [`\ufeff\ufeff<?xml${space}version="1.0" encoding="ISO-8859-1"?>`, /is not XML/],
+    ]) {
+      await desk.assertNotVerified(declared(declaration), cause);
+    }
+  }
+});
+
 test('--xpath names the parent, or an empty placeholder to replace', async () => {
   const file = desk.write('.xml', '<Document><Part n="1"/><Part n="2"/><Signature> </Signature><End/></Document>');
   const placed = async (xpath) => read((await signJudged(file, ['--xpath', xpath])).out).replace(SIGNATURE, '§');

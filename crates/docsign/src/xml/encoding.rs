@@ -29,6 +29,11 @@ pub fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, Encoding)> {
         _ => (Form::Utf8, 0),
     };
     let body = &bytes[mark_len..];
+    // Other parsers would find an encoding further on, and read other characters than were signed.
+    if after_opening(body).is_some_and(|rest| !rest.contains("?>")) && body.len() > MAX_DECLARATION_LEN {
+        let cause = format!("the XML has a declaration longer than {MAX_DECLARATION_LEN} bytes");
+        return Err(Error::refused(cause, "take the extra white space out of it"));
+    }
     let declared = declared(body);
     let label = declared.as_deref().map(str::to_ascii_uppercase);
     let form = match (form, label.as_deref()) {
@@ -97,9 +102,15 @@ impl Encoding {
 
 /// The encoding that the XML declaration at the start of `body` names.
 pub fn declared(body: &[u8]) -> Option<String> {
-    let head: String = body.iter().take(1024).filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect();
-    let declaration = head.strip_prefix("<?xml")?.strip_prefix([' ', '\t', '\r', '\n'])?.split_once("?>")?.0;
-    Some(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.to_owned())
+    let rest = after_opening(body)?;
+    Some(rest.split_once("?>")?.0.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.to_owned())
+}
+
+/// What follows `<?xml `, as far as a declaration may reach.
+fn after_opening(body: &[u8]) -> Option<String> {
+    let head = body.iter().take(MAX_DECLARATION_LEN).filter(|&&byte| byte != 0);
+    let head: String = head.map(|&byte| char::from(byte)).collect();
+    Some(head.strip_prefix("<?xml")?.strip_prefix([' ', '\t', '\r', '\n'])?.into())
 }
 
 /// Libraries disagree on the multi-byte legacy encodings, so a signature over one might verify only here.
@@ -120,3 +131,5 @@ fn unsupported(label: &str) -> Error {
     let help = "convert it with `xmllint --encode UTF-8 FILE`";
     Error::refused(format!("the XML's encoding, {label}, is not supported"), help)
 }
+
+const MAX_DECLARATION_LEN: usize = 1_024;

@@ -49,17 +49,14 @@ impl<'t> Builder<'t> {
         let whole = span(token.span());
         self.position = whole.start as usize;
         match token {
-            Token::Declaration { version, .. } if version.as_str() != "1.0" => {
-                Err(Error::refused(format!("XML {version} has no canonical form"), "save the document as XML 1.0"))
-            }
-            Token::Declaration { .. } => Ok(()),
+            Token::Declaration { span, .. } => self.declaration(span),
             Token::DtdStart { .. }
             | Token::EmptyDtd { .. }
             | Token::EntityDeclaration { .. }
             | Token::DtdEnd { .. } => Err(doctype()),
             // The tokenizer knows a declaration only by the space after its name, not by a line break.
-            Token::ProcessingInstruction { target, .. } if target.as_str().eq_ignore_ascii_case("xml") => {
-                if whole.start == 0 { Ok(()) } else { Err(self.error("the XML declaration is not at the start")) }
+            Token::ProcessingInstruction { target, span, .. } if target.as_str().eq_ignore_ascii_case("xml") => {
+                self.declaration(span)
             }
             Token::ProcessingInstruction { target, content, .. } => {
                 self.add(Kind::Instruction, whole, span(target), content.map_or(0..0, span))
@@ -122,6 +119,20 @@ impl<'t> Builder<'t> {
         &mut self.tree.nodes[self.open.last().copied().unwrap_or(0) as usize]
     }
 
+    /// No signature covers the declaration, yet its version and encoding decide which characters a parser reads.
+    fn declaration(&self, whole: StrSpan) -> Result<()> {
+        if whole.start() != 0 {
+            return Err(self.error("the XML declaration is not at the start"));
+        }
+        match Tokenizer::from(whole.replace(['\t', '\r', '\n'], " ").as_str()).next() {
+            Some(Ok(Token::Declaration { version, .. })) if version.as_str() == "1.0" => Ok(()),
+            Some(Ok(Token::Declaration { version, .. })) => {
+                Err(Error::refused(format!("XML {version} has no canonical form"), "save the document as XML 1.0"))
+            }
+            _ => Err(self.error("the XML declaration is malformed")),
+        }
+    }
+
     /// Takes in the start tag's declarations, then resolves its prefixes.
     fn bind(&mut self) -> Result<()> {
         let indices = self.current().attributes.clone().map(|index| index as usize);
@@ -135,13 +146,17 @@ impl<'t> Builder<'t> {
             {
                 return Err(self.error(&format!("the prefix \"{prefix}\" cannot be bound to \"{uri}\"")));
             }
-            if uri.len() > MAX_NAMESPACE_LEN || self.known.len() > MAX_NAMESPACES {
-                return Err(too_large("has too many or too long namespace names"));
+            if uri.len() > MAX_NAMESPACE_LEN {
+                return Err(too_many_namespaces());
             }
             let namespace = *self.known.entry(uri.to_string()).or_insert_with(|| {
                 self.tree.namespaces.push(uri.into_owned());
                 self.tree.namespaces.len() as u32 - 1
             });
+            // No namespace and that of `xml` are known from the start.
+            if self.known.len() > MAX_NAMESPACES + 2 {
+                return Err(too_many_namespaces());
+            }
             self.tree.attributes[index].namespace = namespace;
             self.scopes.entry(prefix).or_default().push(namespace);
         }
@@ -200,6 +215,10 @@ impl<'t> Builder<'t> {
 
 fn ill_formed(what: &str) -> Error {
     Error::refused(format!("the XML is not well-formed: {what}"), "correct it; `xmllint --noout FILE` shows the place")
+}
+
+fn too_many_namespaces() -> Error {
+    too_large(&format!("has too many or too long namespace names: over {MAX_NAMESPACES}, or {MAX_NAMESPACE_LEN} bytes"))
 }
 
 fn doctype() -> Error {
