@@ -10,7 +10,9 @@ import { readSections } from './xref.js';
 /** @typedef {{data: Uint8Array, members: {number: number, offset: number}[]}} Container */
 
 const MAX_INDIRECTION = 32;
+const MAX_MEMBERS = 1_000_000;
 const MAX_PASSES = 40;
+const [FREE_VALUES, VALUES_PER_BYTE] = [2_000_000, 4];
 
 export class Pdf {
   /** @type {Map<number, import('./xref.js').Entry>} */
@@ -25,6 +27,7 @@ export class Pdf {
   #containers = new Map();
   #depth = 0;
   #parsed = 0;
+  #values = 0;
   #inflation = { left: MAX_INFLATED_MIB * 2 ** 20 };
 
   /** @param {import('../bytes.js').Bytes} bytes */
@@ -116,6 +119,8 @@ export class Pdf {
     const stream = this.resolve(new Ref(number));
     const [count, first] = ['N', 'First'].map((key) => (stream instanceof Stream ? this.resolve(stream.dict.get(key)) : null));
     if (!(stream instanceof Stream) || !isCount(count) || !isCount(first)) throw damaged(`object ${number} is not an object stream`);
+    if (count > MAX_MEMBERS) throw damaged(`object stream ${number} holds more than 1,000,000 objects`);
+    this.#keep(count);
     const data = this.streamData(stream);
     const parser = new Parser(data);
     const members = [];
@@ -129,7 +134,7 @@ export class Pdf {
    * @param {NonNullable<import('./xref.js').Entry>} entry
    */
   #load(ref, entry) {
-    if (this.#depth >= MAX_INDIRECTION) throw damaged(`object ${ref.number} depends on itself`);
+    if (this.#depth >= MAX_INDIRECTION) throw damaged(`object ${ref.number} depends on itself, or on a chain of more than ${MAX_INDIRECTION} objects`);
     this.#depth++;
     try {
       const found = 'offset' in entry ? this.objectAt(entry.offset) : this.#member(entry);
@@ -163,9 +168,17 @@ export class Pdf {
     if (this.#parsed > MAX_PASSES * (this.bytes.length + inflated)) throw new Error('this PDF is damaged: its objects overlap. Get a fresh copy, or export it again');
     const start = parser.at;
     try {
-      return parse();
+      const parsed = parse();
+      this.#keep(parser.values);
+      return parsed;
     } finally {
       this.#parsed += parser.at - start;
     }
+  }
+
+  /** What is read stays in memory, where a value takes far more room than in a deflated stream. @param {number} values */
+  #keep(values) {
+    this.#values += values;
+    if (this.#values > FREE_VALUES + VALUES_PER_BYTE * this.bytes.length) throw new PdfError('this PDF holds far more values than its size explains. Export it again');
   }
 }

@@ -6,6 +6,7 @@ import { damaged, Name, Real, Ref } from './objects.js';
 /** @typedef {import('./objects.js').Dict} Dict */
 
 const MAX_DEPTH = 100;
+const MAX_VALUES = 1_000_000;
 const SPACE = new Set(fromLatin1('\0\t\n\f\r '));
 const DELIMITER = new Set(fromLatin1('()<>[]{}/%'));
 const [CR, LF, PERCENT, BACKSLASH, OPEN, CLOSE] = fromLatin1('\r\n%\\()');
@@ -41,6 +42,8 @@ export function* findAll(bytes, text, from = 0) {
 export class Parser {
   /** Whether a dictionary so far gave one key two values, of which readers may take either. */
   isAmbiguous = false;
+  /** How many the last value held, with itself. */
+  values = 0;
 
   /** @param {Uint8Array} bytes */
   constructor(bytes, at = 0) {
@@ -87,6 +90,8 @@ export class Parser {
   /** @returns {Value} */
   value(depth = 0) {
     if (depth > MAX_DEPTH) throw this.#fault(`values are nested more than ${MAX_DEPTH} deep`);
+    this.values = depth === 0 ? 1 : this.values + 1;
+    if (this.values > MAX_VALUES) throw this.#fault('an object has more than 1,000,000 values');
     if (this.#sees('/')) return this.#name();
     if (this.#sees('(')) return this.#literalString();
     if (this.#sees('<<')) return this.#dict(depth);
