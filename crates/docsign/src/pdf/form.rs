@@ -47,7 +47,7 @@ pub fn fields(document: &Document, catalog: &Dict) -> Result<Vec<Field>> {
             parent.is_terminal &= !field.is_terminal;
         }
         stack.extend(kids.iter().rev().filter_map(Object::as_ref).map(|kid| (kid, Some(fields.len()), depth + 1)));
-        if depth > MAX_DEPTH || stack.len() + fields.len() > MAX_FIELDS || field.name.len() > MAX_NAME_LEN {
+        if depth > MAX_DEPTH || stack.len() + fields.len() >= MAX_FIELDS || field.name.len() > MAX_NAME_LEN {
             return Err(too_large(format_args!(
                 "its form has over {MAX_FIELDS} fields, {MAX_DEPTH} levels or {MAX_NAME_LEN} bytes in a name"
             )));

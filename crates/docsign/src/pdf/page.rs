@@ -54,7 +54,7 @@ pub fn pages(document: &Document, catalog: &Dict) -> Result<Vec<Page>> {
             return Err(damaged("its page tree forms a loop"));
         }
         stack.extend(document.array(&node, "Kids")?.iter().rev().map(|kid| (kid.as_ref(), own, depth + 1)));
-        if depth > MAX_DEPTH || stack.len() + pages.len() > MAX_PAGES {
+        if depth >= MAX_DEPTH || stack.len() + pages.len() > MAX_PAGES {
             return Err(too_large(format_args!("its page tree has over {MAX_PAGES} pages or {MAX_DEPTH} levels")));
         }
     }

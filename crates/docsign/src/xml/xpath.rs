@@ -43,7 +43,10 @@ impl FromStr for XPath {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let steps = Some(text).filter(|text| text.len() <= MAX_LEN).and_then(|text| Parser(text).path());
+        if text.len() > MAX_LEN {
+            return Err(Error::refused(format!("the XPath is longer than {MAX_LEN} bytes"), "shorten it with //"));
+        }
+        let steps = Parser(text).path();
         let help = "use steps like /a, //p:b and *, with [2], [last()], [@id='x'], [child='x'] or [local-name()='b']";
         let steps = steps.ok_or_else(|| Error::refused(format!("the XPath {text:.100} is not supported"), help))?;
         Ok(Self { text: text.into(), steps })

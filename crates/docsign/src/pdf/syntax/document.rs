@@ -206,8 +206,11 @@ impl<'a> Document<'a> {
         let id = Ref { number, generation: 0 };
         let Object::Stream(dict, start) = self.get(id)? else { return Err(malformed()) };
         let data = self.decoded(id, &dict, start)?;
-        let count = self.value(&dict, "N")?.as_unsigned().filter(|count| *count <= MAX_MEMBERS);
+        let count = self.value(&dict, "N")?.as_unsigned();
         let (count, first) = count.zip(self.value(&dict, "First")?.as_unsigned()).ok_or_else(malformed)?;
+        if count > MAX_MEMBERS {
+            return Err(too_large(format_args!("object stream {number} holds more than {MAX_MEMBERS} objects")));
+        }
         let mut parser = Parser::new(&data);
         let member = |index: u64| {
             let (number, start) = (parser.unsigned()?, parser.unsigned()?.checked_add(first)?);

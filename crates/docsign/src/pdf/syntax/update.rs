@@ -30,7 +30,7 @@ impl<'a> Update<'a> {
         let avoided = document.dangling();
         let next_number = document.xref.declared_size().max(document.xref.needed_size()).max(1);
         let skipped = avoided.iter().filter(|number| (next_number..=MAX_NUMBER).contains(&u64::from(**number))).count();
-        if next_number + skipped as u64 > MAX_NUMBER - MAX_NEW_OBJECTS {
+        if next_number + skipped as u64 + MAX_NEW_OBJECTS > MAX_NUMBER + 1 {
             return Err(too_large("it has no object numbers left"));
         }
         let mut seed = [0; 16];

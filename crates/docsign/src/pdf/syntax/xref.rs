@@ -114,14 +114,20 @@ impl Xref {
             index = vec![0, dict.get("Size").as_unsigned().ok_or_else(missing)?];
         }
         let (range, _) = file.extent(start, dict.get("Length"))?;
-        let raw = file.read(range.start..range.end.min(start + filter::MAX_STREAM_LEN))?;
+        if range.end - range.start > filter::MAX_STREAM_LEN {
+            return Err(too_large("a cross-reference stream is longer than 32 MiB"));
+        }
+        let raw = file.read(range)?;
         file.spend(raw.len() as u64)?;
         let data = filter::decode(&raw, dict.get("Filter"), dict.get("DecodeParms"))?;
         file.spend(data.len() as u64)?;
 
         let mut rows = data.chunks_exact((a + b + c) as usize);
         for number in index.as_chunks().0.iter().flat_map(|&[first, count]| first..first.saturating_add(count)) {
-            if number > MAX_NUMBER || self.entries.len() > MAX_ENTRIES {
+            if number > MAX_NUMBER {
+                return Err(too_large(HIGH_NUMBER));
+            }
+            if self.entries.len() > MAX_ENTRIES {
                 return Err(too_many());
             }
             let row = rows.next().ok_or_else(|| damaged("a cross-reference stream is too short"))?;
@@ -162,8 +168,11 @@ pub fn read_table(parser: &mut Parser, base: u64) -> Parsed<(Vec<(u32, Entry)>, 
             // Viewers take this for a table that should have started at 0, and renumber it.
             let looks_shifted = first == 1 && number == 1 && count > 1 && entry == Some(Entry::Free);
             parser.doubt(looks_shifted, "a cross-reference that starts with a free object 1");
-            if number > MAX_NUMBER || entries.len() > MAX_ENTRIES {
-                return Err("the cross-reference has too many entries");
+            if number > MAX_NUMBER {
+                return Err(HIGH_NUMBER);
+            }
+            if entries.len() > MAX_ENTRIES {
+                return Err("the cross-reference has more than 2000000 objects");
             }
             entries.push((number as u32, entry.ok_or(BAD_ENTRY)?));
         }
@@ -198,6 +207,7 @@ fn too_many() -> Error {
 }
 
 const BAD_ENTRY: &str = "a cross-reference entry is malformed";
+const HIGH_NUMBER: &str = "an object's number is above 8388607";
 const TAIL_LEN: u64 = 64 << 10;
 /// ISO 32000-1 annex C.
 pub const MAX_NUMBER: u64 = 8_388_607;
