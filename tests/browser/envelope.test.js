@@ -89,6 +89,15 @@ test('messages that are too long, too deep or no text are refused', async () => 
   for (const text of [undefined, null, {}, 'null', '[]', '']) assert.equal(await verdict(text), 'MISSING_TYPE');
 });
 
+test('a message has 1,000,000 characters and 16 levels', async () => {
+  const { seal, verdict } = link();
+  const room = 1_000_000 - (await seal({ text: '' })).length;
+  assert.deepEqual([await verdict(await seal({ text: 'x'.repeat(room) })), await verdict(await seal({ text: 'x'.repeat(room + 1) }))], ['accepted', 'INVALID_PAYLOAD']);
+  // The message, its payload and the options are three of the levels.
+  const deepest = () => seal({ a: JSON.parse(`${'['.repeat(13)}0${']'.repeat(13)}`) });
+  assert.deepEqual([await verdict(await deepest()), await verdict((await deepest()).replace('[0]', '[[0]]'))], ['accepted', 'INVALID_PAYLOAD']);
+});
+
 test('any JSON payload arrives unchanged', async () => {
   const random = new Seeded('payloads');
   const { validator, seal } = link();

@@ -56,3 +56,29 @@ impl<R: Read> Read for Paced<R> {
         Ok(read)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For how many seconds, of 100, a transfer goes on at this speed.
+    fn lasts(link: &Link, bytes_per_second: usize) -> usize {
+        let mut pace = Pace::on(link);
+        (0..100).take_while(|_| pace.note(bytes_per_second, Duration::from_secs(1)).is_ok()).count()
+    }
+
+    #[test]
+    fn a_transfer_may_fall_30_seconds_behind_its_share_of_64_kib_a_second() {
+        let link = Link::default();
+        assert_eq!([64 << 10, 32 << 10, 0].map(|speed| lasts(&link, speed)), [100, 60, 30]);
+        let _other = Pace::on(&link);
+        assert_eq!([32 << 10, 16 << 10].map(|speed| lasts(&link, speed)), [100, 60]);
+    }
+
+    #[test]
+    fn a_fast_start_earns_no_time() {
+        let mut pace = Pace::on(&Link::default());
+        pace.note(1 << 30, Duration::ZERO).unwrap();
+        assert_eq!(pace.note(1, Duration::from_secs(31)).unwrap_err().kind(), io::ErrorKind::TimedOut);
+    }
+}

@@ -180,4 +180,20 @@ mod tests {
         let metadata = r#"{"z":12345678901234567890123,"a":1.10}"#;
         assert_eq!(Echo::of(&format!(r#"{{"metadata":{metadata}}}"#)).metadata.get(), metadata);
     }
+
+    #[test]
+    fn past_1_000_000_bytes_one_error_stands_for_every_failed_callback() {
+        let report = |body_len| {
+            let outcomes = ["a", "b"].map(|id| {
+                let upload = UploadResult { status_code: 200, response_body: "x".repeat(body_len) };
+                let callback = Err(Fault::new(Code::CallbackFailed, "HTTP 500"));
+                (id.to_owned(), Ok(Delivered { upload, timestamp: now(), callback }))
+            });
+            Echo::of("{}").report(outcomes.into_iter(), Duration::ZERO)
+        };
+        let most = (1_000_000 - json_len(&report(0))) / 2;
+        assert_eq!(report(most).errors.len(), 2);
+        let [ObjectError { id: None, fault }] = &report(most + 1).errors[..] else { panic!("not one error") };
+        assert!(fault.message.contains("failed for 2 uploaded objects"));
+    }
 }

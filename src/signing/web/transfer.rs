@@ -57,7 +57,9 @@ impl Transfer {
             .max_idle_connections(2 * connections)
             .max_idle_connections_per_host(connections)
             .max_idle_age(IDLE_TIME)
-            .input_buffer_size(BUFFER_BYTES)
+            .max_response_header_size(BUFFER_BYTES)
+            // A head that only filled the buffer would pass for a broken connection, and be asked for again.
+            .input_buffer_size(BUFFER_BYTES + 1)
             .output_buffer_size(BUFFER_BYTES / 2)
             .build();
         let addresses = Addresses::new(DefaultResolver::default());

@@ -27,3 +27,24 @@ impl Drop for Turn<'_> {
         self.0.freed.notify_one();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::panic;
+
+    use super::*;
+
+    #[test]
+    fn a_turn_comes_back_however_its_holder_ends() {
+        let turns = Turns::new(2);
+        let free = || *turns.free.lock().unwrap();
+        let first = turns.take();
+        let broken = panic::catch_unwind(|| {
+            let _second = turns.take();
+            panic::resume_unwind(Box::new(free()))
+        });
+        assert_eq!((broken.unwrap_err().downcast_ref(), free()), (Some(&0usize), 1));
+        drop(first);
+        assert_eq!(free(), 2);
+    }
+}

@@ -132,3 +132,22 @@ fn default_url(config: &Config) -> anyhow::Result<String> {
     let escaped: String = url::form_urlencoded::byte_serialize(path.as_bytes()).collect();
     Ok(format!("sqlite:///{}", escaped.replace('+', "%20")))
 }
+
+#[cfg(test)]
+mod tests {
+    use futures_util::future::{join, try_join_all};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn sqlite_has_one_writer_and_four_readers_and_the_next_waits() {
+        sqlx::any::install_default_drivers();
+        let folder = tempfile::tempdir().unwrap();
+        let db = Db::sqlite(&format!("sqlite://{}/db", folder.path().display())).await.unwrap();
+        for (pool, size) in [(db.writer(), 1), (db.reader(), 4)] {
+            let held = try_join_all((0..size).map(|_| pool.acquire())).await.unwrap();
+            let (next, ()) = join(pool.acquire(), async { drop(held) }).await;
+            assert_eq!((next.is_ok(), pool.size()), (true, size));
+        }
+    }
+}

@@ -91,3 +91,36 @@ pub fn routes() -> Router {
         .route("/api/packages/{id}/signature", post(sign::sign).layer(DefaultBodyLimit::max(photo::MAX_LEN * 2)))
         .route("/api/packages/{id}/result", get(signer::result))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, Barrier, mpsc};
+
+    use clap::Parser;
+    use futures_util::FutureExt;
+    use tokio::task::unconstrained;
+
+    use super::*;
+    use crate::db::Db;
+
+    #[tokio::test]
+    async fn work_on_documents_waits_while_every_core_has_some() {
+        let folder = tempfile::tempdir().unwrap();
+        let config = Config::parse_from(["signd", "--data-dir", folder.path().to_str().unwrap()]);
+        let secret = Secret::load(&config, &Db::open(&config).await.unwrap()).await.unwrap();
+        let packages = Packages::open(&config, &secret).unwrap();
+
+        let cores = std::thread::available_parallelism().unwrap().get();
+        let all_running = Arc::new(Barrier::new(cores + 1));
+        let start = |barrier: Arc<Barrier>| Box::pin(unconstrained(packages.compute(move || Ok(barrier.wait()))));
+        let mut jobs: Vec<_> = vec![all_running.clone(); cores].into_iter().map(start).collect();
+        assert!(jobs.iter_mut().all(|job| job.now_or_never().is_none()));
+
+        // Work that has started runs to its end, though nobody waits for it.
+        let (started, start) = mpsc::channel();
+        let _ = packages.compute(move || Ok(started.send(()))).now_or_never();
+        let has_started = start.recv().is_ok();
+        all_running.wait();
+        assert!(!has_started);
+    }
+}
