@@ -1,5 +1,6 @@
 // Runs a command on a pseudo-terminal, as a person at a shell does.
 import { once } from 'node:events';
+import { withUsualCaps } from './caps.js';
 import { BIN } from './home.js';
 import { launch, runOk, waitFor } from './process.js';
 
@@ -12,7 +13,7 @@ export class Terminal {
 
   /** Starts `tpmfido ...args` with no pinentry configured. `after` is a shell command to run next on the same terminal. */
   constructor(home, args, { after = '' } = {}) {
-    const command = `trap : INT; tty; ${[BIN, ...args].map(quote).join(' ')}; status=$?; ${after}\nexit $status`;
+    const command = `trap : INT; tty; ${withUsualCaps([BIN, ...args]).map(quote).join(' ')}; status=$?; ${after}\nexit $status`;
     const env = home.envWith({ TPMFIDO_PINENTRY: undefined, TERM: 'xterm', SHELL: '/bin/sh' });
     this.child = launch('script', ['--quiet', '--return', '--flush', '--command', command, '/dev/null'], { env });
     this.child.stdout.on('data', (chunk) => (this.screen += chunk));
