@@ -31,7 +31,7 @@ impl Proof {
         sha256([&digest[..], salt].concat())
     }
 
-    /// Joins those of the calendars' replies to [`Proof::submission`] that can be read.
+    /// Joins those of the calendars' replies to [`Proof::submission`] that can be read and fit in one proof.
     pub fn from_replies(digest: [u8; 32], salt: &[u8; 16], replies: &[Vec<u8>]) -> Option<Self> {
         let proof = |branches| {
             let hash = Branch::Operation { tag: SHA256, operand: Vec::new(), next: Node(branches) };
@@ -40,9 +40,13 @@ impl Proof {
                 root: Node(vec![Branch::Operation { tag: APPEND, operand: salt.into(), next: Node(vec![hash]) }]),
             }
         };
-        let nodes = replies.iter().filter_map(|reply| Node::parse(reply).ok());
-        let usable = nodes.filter(|node| Self::parse(&proof(node.0.clone()).to_bytes()).is_ok());
-        let branches: Vec<Branch> = usable.flat_map(|node| node.0).collect();
+        let mut branches = Vec::new();
+        for node in replies.iter().filter_map(|reply| Node::parse(reply).ok()) {
+            let joined = [branches.clone(), node.0].concat();
+            if Self::parse(&proof(joined.clone()).to_bytes()).is_ok() {
+                branches = joined;
+            }
+        }
         (!branches.is_empty()).then(|| proof(branches))
     }
 
@@ -50,7 +54,9 @@ impl Proof {
         let rest = file.strip_prefix(MAGIC).ok_or("it is not an OpenTimestamps proof")?;
         let rest = rest.strip_prefix(&[VERSION, SHA256]).ok_or("it is not a version 1 proof for SHA-256")?;
         let (digest, tree) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
-        Ok(Self { digest: *digest, root: Node::parse(tree)? })
+        let root = Node::parse(tree)?;
+        require(root.messages_fit(digest.len()), "it makes a message longer than 4 KiB")?;
+        Ok(Self { digest: *digest, root })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -123,6 +129,20 @@ impl Node {
                 return Ok(Self(branches));
             }
         }
+    }
+
+    /// Whether every message from here on is within the limit, when the one at this node has `len` bytes.
+    fn messages_fit(&self, len: usize) -> bool {
+        let fits = |branch: &Branch| match branch {
+            Branch::Attestation { .. } => true,
+            Branch::Operation { tag, operand, next } => next.messages_fit(match *tag {
+                SHA1 | RIPEMD160 => 20,
+                SHA256 | KECCAK256 => 32,
+                HEXLIFY => 2 * len,
+                _ => len + operand.len(),
+            }),
+        };
+        len <= MAX_MESSAGE && self.0.iter().all(fits)
     }
 
     fn write(&self, out: &mut Vec<u8>) {
@@ -209,12 +229,16 @@ fn write_bytes(bytes: &[u8], out: &mut Vec<u8>) {
 const MAGIC: &[u8] = b"\0OpenTimestamps\0\0Proof\0\xbf\x89\xe2\xe8\x84\xe8\x92\x94";
 const VERSION: u8 = 1;
 const ATTESTATION: u8 = 0x00;
+const SHA1: u8 = 0x02;
+const RIPEMD160: u8 = 0x03;
 const SHA256: u8 = 0x08;
+const KECCAK256: u8 = 0x67;
 const APPEND: u8 = 0xf0;
 const PREPEND: u8 = 0xf1;
+const REVERSE: u8 = 0xf2;
+const HEXLIFY: u8 = 0xf3;
 const FORK: u8 = 0xff;
-/// SHA-1, RIPEMD-160, SHA-256, Keccak-256, reverse and hexlify.
-const UNARY: [u8; 6] = [0x02, 0x03, SHA256, 0x67, 0xf2, 0xf3];
+const UNARY: [u8; 6] = [SHA1, RIPEMD160, SHA256, KECCAK256, REVERSE, HEXLIFY];
 const PENDING: [u8; 8] = [0x83, 0xdf, 0xe3, 0x0d, 0x2e, 0xf9, 0x0c, 0x8e];
 const BITCOIN: [u8; 8] = [0x05, 0x88, 0x96, 0x0d, 0x73, 0xd7, 0x19, 0x01];
 const MAX_TREE: usize = 64 * 1024;
@@ -267,7 +291,31 @@ mod tests {
     }
 
     #[test]
-    fn endless_nesting_is_refused() {
+    fn a_reply_that_would_take_the_proof_past_64_kib_is_left_out() {
+        let branches = |count| [[&[FORK], &promise("x")[..]].concat().repeat(count), promise("x")].concat();
+        let proof = Proof::from_replies([1; 32], &[2; 16], &[branches(2_999), branches(2_999), promise("y")]).unwrap();
+        assert_eq!(Proof::parse(&proof.to_bytes()).unwrap().pending().len(), 3_001);
+    }
+
+    #[test]
+    fn a_proof_that_makes_a_message_past_4_kib_is_refused() {
+        // The promise puts one more byte in front of the 32 of the digest.
+        let parse = |steps: &[u8]| Proof::parse(&[MAGIC, &[VERSION, SHA256], &[1; 32], steps, &promise("x")].concat());
+        let append = |len| {
+            let mut step = vec![APPEND];
+            write_bytes(&vec![0; len], &mut step);
+            step
+        };
+        for (fits, too_long) in [(append(4_063), append(4_064)), (vec![HEXLIFY; 6], vec![HEXLIFY; 7])] {
+            assert!(parse(&[&fits[..], &[SHA256], &fits].concat()).is_ok());
+            assert!(parse(&too_long).unwrap_err().to_string().contains("4 KiB"));
+        }
+    }
+
+    #[test]
+    fn nesting_past_256_levels_is_refused() {
+        assert!(Node::parse(&[vec![SHA256; 254], promise("x")].concat()).is_ok());
+        assert!(Node::parse(&[vec![SHA256; 255], promise("x")].concat()).is_err());
         assert!(Node::parse(&[vec![SHA256; 60_000], promise("x")].concat()).is_err());
     }
 
