@@ -4,9 +4,12 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { after, test } from 'node:test';
 import { makePdf } from '../documents/pdf-maker.js';
+import { assertRefused, ok as taken } from '../multiparty/people.js';
+import { startBodyServer } from '../support/body-server.js';
 import { Home } from '../support/home.js';
-import { Ceremony, newEmail, ok, refused } from '../support/service-client.js';
-import { Service } from '../support/service.js';
+import { waitFor } from '../support/process.js';
+import { Ceremony, newEmail, ok, refused, request } from '../support/service-client.js';
+import { Service, startService } from '../support/service.js';
 import { Authenticator, attestation } from './authenticator.js';
 
 const service = await Service.start();
@@ -54,4 +57,31 @@ test('tpmfido freesign reads 1 KiB of the line with the code', async () => {
   const { code, stderr } = await home.run(args, { input: `${'123456'.padStart(1025)}\n` });
   assert.equal(code, 1);
   assert.match(stderr, /the code is not six digits/);
+});
+
+test('an address has 254 bytes with its domain in ASCII, 64 of them before the @, and 63 in a label', async () => {
+  const create = (email) => request(service, '/api/packages', { file_name: 'a', sender: { name: 'A', email }, signers: [{ name: 'B', email }] });
+  // In ASCII each `é.` is `xn--9ca.`.
+  const grown = (length) => `${'a'.repeat(length - '@org'.length - 8 * 25)}@${'é.'.repeat(25)}org`;
+  for (const [make, limit, cause] of [
+    [grown, 254, /longer than 254 bytes/],
+    [(length) => `${'a'.repeat(length)}@example.org`, 64, /more than 64 bytes before the @/],
+    [(length) => `a@${'b'.repeat(length)}.org`, 63, /not of the form/],
+  ]) {
+    taken(await create(make(limit)));
+    assertRefused(await create(make(limit + 1)), 400, 'invalid_email', cause);
+  }
+});
+
+test('a timestamp authority and a calendar may answer with 64 KiB', async (t) => {
+  const talkative = await startBodyServer(() => Buffer.alloc(2 ** 16 + 1));
+  t.after(talkative.stop);
+  for (const [flag, check] of [
+    ['--tsa', (reply) => refused(reply, 502, 'tsa_unavailable')],
+    ['--calendar', async (reply) => assert.equal((await ok(reply)).ots_anchor.status, 'deferred')],
+  ]) {
+    const own = await startService(t, { args: [flag, talkative.origin] });
+    await check((await Ceremony.upTo('signed', own)).seal());
+    await waitFor('the cause', () => own.log.includes('larger than 64 KiB'));
+  }
 });

@@ -10,19 +10,25 @@ impl Email {
     pub fn parse(text: &str) -> Result<Self> {
         let refuse = |why: &str| ApiError::bad_request("invalid_email", format!("The email address {why}."));
         let malformed = || refuse("is not of the form name@example.org");
+        let too_long = || refuse("is longer than 254 bytes");
         let text = evidence::typed::address(text);
         if text.len() > MAX_LEN {
-            return Err(refuse("is longer than 254 bytes"));
+            return Err(too_long());
         }
         let (name, domain) = text.split_once('@').ok_or_else(malformed)?;
         if !name.is_ascii() {
             return Err(refuse("has letters before the @ that a certificate cannot hold; use an ASCII address"));
+        }
+        if name.len() > MAX_NAME_LEN {
+            return Err(refuse("has more than 64 bytes before the @"));
         }
         let is_atom = |atom: &str| {
             !atom.is_empty() && atom.chars().all(|c| c.is_ascii_alphanumeric() || "#$&'*+-/=?^_`{|}~".contains(c))
         };
         let is_label = |label: &str| !label.is_empty() && label.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
         match url::Host::parse(domain) {
+            // A domain can grow on its way to ASCII, and the stored address must be accepted when it is read again.
+            Ok(url::Host::Domain(ascii)) if name.len() + 1 + ascii.len() > MAX_LEN => Err(too_long()),
             Ok(url::Host::Domain(ascii))
                 if name.split('.').all(is_atom) && !domain.contains('%') && ascii.split('.').all(is_label) =>
             {
@@ -49,6 +55,7 @@ impl Email {
 }
 
 const MAX_LEN: usize = 254;
+const MAX_NAME_LEN: usize = 64;
 
 #[cfg(test)]
 mod tests {
