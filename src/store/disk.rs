@@ -53,8 +53,12 @@ impl Disk {
     }
 
     pub fn write(&self, bytes: &[u8]) -> io::Result<()> {
-        if bytes.len() as u64 > MAX_BYTES {
-            return Err(io::Error::other(format!("it would pass the limit of {MAX_BYTES} bytes")));
+        self.write_within(bytes, MAX_BYTES)
+    }
+
+    fn write_within(&self, bytes: &[u8], limit: u64) -> io::Result<()> {
+        if bytes.len() as u64 > limit {
+            return Err(io::Error::other(format!("it would pass the limit of {limit} bytes")));
         }
         let committed = files::create_synced(&self.staged_mirror, bytes)
             .and_then(|()| files::create_synced(&self.staged_main, bytes))
@@ -139,6 +143,15 @@ mod tests {
         let copies = after_crash(|disk| {
             fs::write(&disk.mirror, "new").unwrap();
             fs::write(&disk.staged_main, "new").unwrap();
+        });
+        assert_eq!(copies, [b"new", b"new"]);
+    }
+
+    #[test]
+    fn a_write_past_the_limit_changes_nothing() {
+        let copies = after_crash(|disk| {
+            disk.write_within(b"new", 3).unwrap();
+            assert_eq!(disk.write_within(b"long", 3).unwrap_err().to_string(), "it would pass the limit of 3 bytes");
         });
         assert_eq!(copies, [b"new", b"new"]);
     }

@@ -105,6 +105,7 @@ test('a request past a limit, or for a remote desktop, is the browser’s', () =
     ['get', { allowCredentials: list(64) }, { allowCredentials: list(65) }],
     ['create', { excludeCredentials: list(64) }, { excludeCredentials: list(65) }],
     ['create', { user: { id: sized(64) } }, { user: { id: sized(65) } }],
+    ['create', { user: { id: sized(1) } }, { user: { id: sized(0) } }],
     ['get', { extensions: {} }, { extensions: { remoteClientDataJSON: '{}' } }],
   ]) {
     const verdicts = [within, past].map((members) => isOurs(kind, { publicKey: { challenge: sized(1), user: { id: sized(1) }, ...members } }));

@@ -74,6 +74,7 @@ for (const [what, file, cause] of [
   ['5,001 revisions', () => withRevisions(5001), /5000 revisions/],
   ['the last object number', () => pdf({ 8_388_607: 'null' }), /no object numbers left/],
   ['an object of 65 MiB', withEndlessObject, /larger than 64 MiB/],
+  ['a cross-reference table of 65 MiB', () => sparse('.pdf', '%PDF-1.7\nxref\n', 65 << 20, 'startxref\n9\n%%EOF\n'), /larger than 64 MiB/],
   ['an object stream over 32 MiB', () => withLongObjectStream((32 << 20) + 1), /longer than 32 MiB/],
   ['500,001 pages', () => pdf({ 2: `<</Type/Pages/Kids[${'3 0 R '.repeat(500_001)}]>>` }), /over 500000 pages/],
   ['a page tree 1,002 deep', () => pdf({ 2: '<</Type/Pages/Kids[6 0 R]>>', ...linked(1002, (next) => `<</Type/Pages/Kids[${next}]>>`) }), /1000 levels/],
@@ -91,6 +92,11 @@ for (const [what, file, cause] of [
 }
 
 test('sign refuses a label of 25 lines', () => desk.assertRefused(pdf(), /24 lines/, ['--label', 'a\n'.repeat(25)], CAPPED));
+
+test('sign refuses an XPath that takes too much work', () => {
+  const xpath = `//a${'[@b]'.repeat(10)}`;
+  return desk.assertRefused(xml(`${'<a b="">'.repeat(200)}${'c'.repeat(20_000)}${'</a>'.repeat(200)}`), /far more work[^]*simpler XPath/, ['--xpath', xpath], CAPPED);
+});
 
 /** A BER value of indefinite length, as Latin-1. */
 const open = (tag, ...parts) => `${tag}\x80${parts.join('')}\0\0`;
@@ -110,6 +116,21 @@ async function withReferences(count) {
   return out;
 }
 
+/** Each of 100 references searches the whole text for an ID that is in an attribute of another name. */
+async function withSearchesForAnId() {
+  const reference = read(signed.xml).match(/<ds:Reference .*<\/ds:Reference>/)[0].replace('URI=""', 'URI="#one"');
+  const template = read(signed.xml).replace(/<ds:Reference .*<\/ds:Reference>/, reference.repeat(100)).replace('<a>', `<a><b key="one"/>${'c'.repeat(100_000)}`);
+  const out = desk.fresh('.xml');
+  await runOk('xmlsec1', ['--sign', '--privkey-pem', desk.key.key, '--id-attr:key', 'b', '--output', out, xml(template)]);
+  return out;
+}
+
+/** 100 signatures, each with a value that is refused at once, and with no certificate, so that every trusted one is tried. */
+function withManyChecks() {
+  const signature = read(signed.xml).match(/<ds:Signature[^]*<\/ds:Signature>/)[0];
+  return xml(`<a>${signature.replace(/(<ds:SignatureValue>)[^]*<\/ds:KeyInfo>/, '$1</ds:SignatureValue>').repeat(100)}</a>`);
+}
+
 async function withManyIssuers() {
   const twins = [];
   while (twins.length < 33) twins.push(await desk.ca.issue({ subject: '/CN=Test Issuing CA', issuer: null }));
@@ -125,6 +146,8 @@ for (const [what, file, cause, options] of [
   ['1,001 references', () => withReferences(1001), /more than 1000 references/],
   ['21 certificates in XML', () => desk.edited(signed.xml, '<ds:X509Data>', `$&${'<ds:X509Certificate/>'.repeat(18)}`), /more than 20 certificates/],
   ['a SignedInfo over 1 MiB', () => desk.edited(signed.xml, '<ds:SignedInfo>', `$&${' '.repeat(1 << 20)}`), /larger than 1 MiB/],
+  ['too many searches for an ID', withSearchesForAnId, /far more work/],
+  ['too many signature checks', withManyChecks, /far more work/, () => ({ trust: Array(10).fill(desk.root) })],
   ['101 CMS signers', () => cms({ signers: signer().repeat(101) }), /more than 100/],
   ['101 certificates in CMS', () => cms({ certificates: '0\0'.repeat(101) }), /too large/],
   ['16 MiB of certificates', () => cms({ certificates: `0\x84\x01\0\0\0${'\0'.repeat(16 << 20)}` }), /too large/],

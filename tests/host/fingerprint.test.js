@@ -302,7 +302,8 @@ test('a session that fprintd refuses is not told to enrol a finger', async (t) =
 
 test('a ticket past its size limit is not read, and the PIN earns a new one', async (t) => {
   const { home, passkey } = await start(t);
-  fs.truncateSync(home.ticketPath, 2 ** 30);
+  // Spaces leave it valid, so only its size is against it.
+  fs.appendFileSync(home.ticketPath, ' '.repeat(32 * 1024 + 1 - fs.statSync(home.ticketPath).size));
   await signIn(home, passkey);
   assert.doesNotMatch(home.pinentry.prompts()[0].text, /fingerprint/);
   assert.equal(JSON.parse(fs.readFileSync(home.ticketPath, 'utf8')).mismatches, 0);

@@ -49,6 +49,14 @@ test('a request past a limit is refused with its cause', async (t) => {
   assertSuccess(await host.request({ type: 'list' }));
 });
 
+test('a reply that would outgrow a frame becomes a refusal', async (t) => {
+  const home = capped(await readyUser(t));
+  await register(home);
+  // Only an edited store holds such a name.
+  fillStore(home, 2, { userName: 'x'.repeat(MIB) });
+  assert.match(assertError(await call(home, { type: 'list' }), 'TypeError', 'bad-request').message, /longer than a frame/);
+});
+
 test('a signing request with too long a header name is refused', async (t) => {
   const host = openHost(t, capped(await Home.create()));
   const group = { ...remoteGroup('https://localhost', 'text', ['a']), downloadHeaders: { ['x'.repeat(257)]: '1' } };
@@ -158,5 +166,25 @@ test('a file past its limit is not read', async (t) => {
     const { code, stderr } = await home.run(['list']);
     assert.equal(code, 1);
     assert.match(stderr, new RegExp(`${file}: it is larger than the limit of ${limit} bytes`));
+  }
+});
+
+test('a sound cache of the parent key has 64 KiB, and a sound manifest 1 MiB', async (t) => {
+  const home = capped(await readyUser(t));
+  const passkey = await register(home);
+  const pad = (file, size) => fs.appendFileSync(file, ' '.repeat(size - fs.statSync(file).size));
+
+  const cache = `${home.runtimeDir}/tpm-fido/parent.json`;
+  for (const [size, isKept] of [[64 * 1024, true], [64 * 1024 + 1, false]]) {
+    pad(cache, size);
+    await signIn(home, passkey);
+    assert.equal(fs.statSync(cache).size === size, isKept);
+  }
+
+  const manifest = home.write('.config/vivaldi/NativeMessagingHosts/com.vitorpy.tpmfido.json', '');
+  await home.runOk(['setup']);
+  for (const [size, isStale] of [[MIB, false], [MIB + 1, true]]) {
+    pad(manifest, size);
+    assert.equal(/manifest of Vivaldi.*is stale/.test((await home.run(['doctor'])).stdout), isStale);
   }
 });

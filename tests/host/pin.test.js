@@ -60,6 +60,13 @@ test('what cannot be a PIN costs no try', async (t) => {
   assert.equal(await home.tpm.lockoutCounter(), 0);
 });
 
+test('three entries that cannot be a PIN end a ceremony', async (t) => {
+  const home = await readyUser(t);
+  home.pinentry.script('', '12345', 'x'.repeat(257));
+  assertError(await call(home, createRequest()), 'NotAllowedError', 'wrong-pin');
+  assert.deepEqual([pinPrompts(home).length, await home.tpm.lockoutCounter()], [3, 0]);
+});
+
 test('a right PIN opens one ceremony only', async (t) => {
   const home = await readyUser(t);
   const host = openHost(t, home);

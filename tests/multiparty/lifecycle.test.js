@@ -47,6 +47,14 @@ test('at expiry the sender and those who have signed are told, and nobody else',
   await stage.untilEmpty();
 });
 
+test('a package that is not confirmed in time is destroyed', async () => {
+  const draft = await Package.draft(stage);
+  ok(await draft.upload());
+  await stage.sql('UPDATE packages SET expires_at = 1');
+  assertRefused(await draft.asSender('POST', '/code'), 404, 'package_not_found');
+  await stage.untilEmpty();
+});
+
 test('while mail is down the PDF is kept, can be fetched, and is delivered after a crash', async () => {
   const opened = await halfSigned(stage);
   await opened.review(1);

@@ -42,12 +42,22 @@ for (const [what, limit, read, cause] of [
   });
 }
 
-test('a small file cannot fill the memory with values', () => {
-  // Objects 3 to 5 are all at the one array.
+/** A file of `length` bytes, or as few as it takes, whose objects 3 to 5 are all at one array of 800,000 values. */
+function withSharedArray(length = 0) {
   const [list, array] = ['1 0 3 4 4 4 5 4 ', `[${'null '.repeat(800_000)}]`];
-  const head = `%PDF-1.7\n2 0 obj\n${stream(deflated(`${list}<<>>${array}`), `/Type/ObjStm/N 4/First ${list.length}/Filter/FlateDecode`)}\nendobj\n`;
+  const head = `%PDF-1.7\n2 0 obj\n${stream(deflated(`${list}<<>>${array}`), `/Type/ObjStm/N 4/First ${list.length}/Filter/FlateDecode`)}\nendobj\n`.padEnd(length - 200);
   const table = stream('\0\0\0\x02\x02\0\x01\x09\0\x02\x02\x01\x02\x02\x02\x02\x02\x03', '/Type/XRef/Root 1 0 R/W[1 1 1]/Size 6');
-  const pdf = open(Buffer.from(`${head}9 0 obj\n${table}\nendobj\nstartxref\n${head.length}\n%%EOF\n`, 'latin1'));
+  return open(Buffer.from(`${head}9 0 obj\n${table}\nendobj\nstartxref\n${head.length}\n%%EOF\n`.padEnd(length), 'latin1'));
+}
+
+test('a small file cannot fill the memory with values', () => {
+  const pdf = withSharedArray();
   for (const number of [3, 4]) assert.equal(pdf.array(new Ref(number)).length, 800_000);
   assert.throws(() => pdf.array(new Ref(5)), /far more values than its size explains/);
+});
+
+test('each byte of a file allows 4 values beyond the first 2,000,000', () => {
+  const readAll = (pdf) => [3, 4, 5].forEach((number) => pdf.array(new Ref(number)));
+  readAll(withSharedArray(100_100));
+  assert.throws(() => readAll(withSharedArray(100_000)), /far more values than its size explains/);
 });

@@ -129,6 +129,20 @@ test("a package's stamp is looked for on the last 100 pages", async () => {
   assert.deepEqual(await judgeStamp(blank, 101), [undefined, undefined]);
 });
 
+test('a stamp that holds more than 1 MiB is refused', () => {
+  const side = 700;
+  const holding = (length) => {
+    const [data, header] = [Buffer.alloc((side + 2) ** 2 * 3), Buffer.of(0x13, 0, 0, 0, 0, 0, 0, 0, 0)];
+    header.writeUIntBE(side * 4096 + side, 2, 3);
+    header.writeUInt32BE(length, 5);
+    // The first cell of data comes after the border and the finder.
+    data.set(header, (side + 2 + 1 + 7) * 3);
+    return readStamp({ width: side + 2, height: side + 2, data });
+  };
+  assert.equal(holding(2 ** 20).length, 2 ** 20);
+  assert.throws(() => holding(2 ** 20 + 1), /too long a payload/);
+});
+
 test('a stamp that inflates past 1 MiB is refused', async () => {
   const image = `${shop.file()}.png`;
   await runOk(BIN, ['stamp', 'encode', shop.file(Buffer.alloc(2 ** 20 + 1)), '--mode', 'rgb24', '--compress', '--size', '40x40', '--out', image]);

@@ -6,7 +6,7 @@ import { Stage } from '../multiparty/stage.js';
 import { runOk } from '../support/process.js';
 import { SIGND, Service } from '../support/service.js';
 
-const [MINUTE, HOUR] = [60_000, 3_600_000];
+const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 let stage;
 
 before(async () => (stage = await Stage.start({ sweep: '1h' })));
@@ -32,6 +32,24 @@ test("a sender's own mailbox gets 30 codes an hour, and then the sender is told"
   await stage.sql(`UPDATE rate_limits SET whole_at = ${soon + HOUR} WHERE whole_at = ${soon + HOUR / 30}`);
   assertRefused(await draft.asSender('POST', '/code'), 429, 'rate_limited', /Try again in/);
   assert.equal(stage.mail.to(draft.sender.email).length, 2);
+});
+
+test("a package's codes for an address come back over a day, and so do a mailbox's guesses", async () => {
+  const opened = await Package.open(stage);
+  const [{ email }] = opened.signers;
+  const post = (step, json) => stage.call('POST', `/${opened.id}/${step}`, { json: { email, ...json } });
+  for (const [table, count, use, refusal] of [
+    ['rate_limits', 50, () => post('session', { code: 'none' }), 'rate_limited'],
+    ['package_codes', 10, () => post('code'), 'code_too_soon'],
+  ]) {
+    await opened.askForCode(email);
+    await use();
+    const soon = Date.now() + 10 * MINUTE;
+    await stage.sql(`UPDATE ${table} SET whole_at = ${soon}`);
+    await use();
+    await stage.sql(`UPDATE ${table} SET whole_at = ${soon + DAY} WHERE whole_at = ${soon + DAY / count}`);
+    assertRefused(await use(), 429, refusal, /again in/);
+  }
 });
 
 test("the wait between two codes is 30 seconds by default, and holds for a package's codes too", async () => {

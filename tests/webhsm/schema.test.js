@@ -1,10 +1,11 @@
 // The extension and the host are held to one list of cases, word for word.
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
 import { after, test } from 'node:test';
 import { checkSigningRequest, refusalResponse } from '../../extension-polyfill/signing/schema.js';
 import { capThisProcess } from '../support/caps.js';
 import { Host, frame } from '../support/host-client.js';
-import { XML, inlineGroup } from './support/requests.js';
+import { XML, idsUpTo, inlineGroup, remoteGroup } from './support/requests.js';
 import { Rig, codes } from './support/rig.js';
 import { FAULTS, HARMLESS, changed } from './support/schema-cases.js';
 
@@ -46,6 +47,33 @@ test('both let harmless differences through', async () => {
     assert.equal(byExtension(request), undefined, path);
     assert.deepEqual(codes(await byHost(request)), ['CERT_NOT_FOUND'], path);
   }
+});
+
+test('both take a request at each limit, and refuse one more', async () => {
+  const G = 'objectGroups[0]';
+  const withObjects = (count) => changed(origin, 'objectGroups', [remoteGroup(origin, 'pdf', Array.from({ length: count }, () => randomUUID()))]);
+  for (const [limit, make, cause] of [
+    [16, (count) => changed(origin, 'objectGroups', idsUpTo(count).map((id) => remoteGroup(`https://${id}.example.com`, 'pdf', [id]))), /16 hosts/],
+    [5045, withObjects, /allows 5045 with such ids/],
+    [2 ** 16, (length) => changed(origin, 'metadata', { a: 'x'.repeat(length - '{"a":""}'.length) }), /65536 bytes/],
+    [256, (length) => changed(origin, `${G}.objects[0].id`, 'x'.repeat(length)), /256 bytes/],
+    [8192, (length) => changed(origin, `${G}.downloadUrl`, `${origin}/<objectId>`.padEnd(length, 'x')), /8192 bytes/],
+    [64, (count) => changed(origin, `${G}.downloadHeaders`, Object.fromEntries(idsUpTo(count).map((name) => [name, 'a']))), /64 headers/],
+    [256, (length) => changed(origin, `${G}.downloadHeaders`, { ['x'.repeat(length)]: 'a' }), /not a header name/],
+    [2 ** 14, (length) => changed(origin, `${G}.downloadHeaders`, { a: 'x'.repeat(length) }), /16384 ASCII/],
+  ]) {
+    const [taken, refused] = [make(limit), make(limit + 1)];
+    assert.deepEqual([byExtension(taken), codes(await byHost(taken))], [undefined, ['CERT_NOT_FOUND']], String(cause));
+    for (const response of [byExtension(refused), await byHost(refused)]) {
+      assert.deepEqual(codes(response), ['BAD_REQUEST']);
+      assert.match(response.errors[0].message, cause);
+    }
+  }
+});
+
+test('a page’s origin has 268 bytes', async () => {
+  const from = (length) => host.request({ type: 'sign', origin: `https://${`${'a'.repeat(63)}.`.repeat(4)}`.padEnd(length, 'b'), request: changed(origin, 'appId', 'a') });
+  assert.deepEqual([codes((await from(268)).response), (await from(269)).error.code], [['CERT_NOT_FOUND'], 'bad-origin']);
 });
 
 test('a refusal repeats the version, the ID and the metadata', async () => {
