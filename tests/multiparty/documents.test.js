@@ -34,11 +34,15 @@ test('what cannot take a page is refused at upload, with the cause', async () =>
     [makePdf().subarray(0, -40), /truncated/],
     [makePdf({ 2: '<</Type/Pages/Kids[3 0 R]/Count 0>>' }), /number of pages/],
     [makePdf({ 1: catalog('/NeedsRendering true') }), /XFA/],
-    [makePdf({ 8386606: 'null', 1: catalog('/Lost 8388000 0 R') }), /no object numbers left/],
+    [makePdf({ 8386607: 'null', 1: catalog('/Lost 8388000 0 R') }), /no object numbers left/],
     [makePdf({ 1: catalog('/Collection<<>>') }), /portfolio/],
   ]) {
     assertRefused(await draft.asSender('PUT', '/document', { body }), 422, 'document_refused', cause);
   }
+});
+
+test('a document that leaves the last 2,000 object numbers unused is finished', async () => {
+  await assertVerified(await (await Package.open(stage, { pdf: makePdf({ 8386607: 'null' }) })).finish(), keys);
 });
 
 test('a form keeps its fields, and a finished PDF can be signed by another group', async () => {
