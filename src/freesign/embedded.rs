@@ -3,7 +3,7 @@
 use std::io;
 
 use docsign::pdf::Additions;
-use docsign::{Coverage, Format, Report, SignatureReport, Source, pdf};
+use docsign::{Coverage, Format, Report, SignatureReport, Source};
 use evidence::ots::Proof;
 use evidence::record::{Record, Variant, oids};
 use evidence::typed;
@@ -84,9 +84,9 @@ fn check(source: &Source, signed_len: u64, signature: &SignatureReport) -> Resul
     let original_len = original_len(source, signed_len, &record).map_err(|error| error.to_string())?;
     let original_len =
         original_len.ok_or("the signer agreed to another document than the one that this file starts with")?;
-    pdf::check_signing_update(source, original_len, signed_len)
-        .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))?;
-    Additions::between(source, original_len, signed_len).map(Some).map_err(|error| error.to_string())
+    Additions::between(source, original_len, signed_len)
+        .map(Some)
+        .map_err(|why| format!("the sealed file is not the document that the signer agreed to: {why}"))
 }
 
 /// Any holder of a certificate can call their record a platform seal, and so name someone else in it.
@@ -105,7 +105,7 @@ fn cautions(signature: &SignatureReport) -> Vec<String> {
     cautions
 }
 
-fn describe(Additions { original_pages, added_pages, marked_pages }: &Additions) -> Vec<String> {
+fn describe(Additions { original_pages, added_pages, marked_pages, restyles_form }: &Additions) -> Vec<String> {
     let pages = |first: usize, last: usize| {
         if first == last { format!("page {first}") } else { format!("pages {first} to {last}") }
     };
@@ -116,6 +116,9 @@ fn describe(Additions { original_pages, added_pages, marked_pages }: &Additions)
     }
     let marked = |page| format!("sealing drew a signature field on page {page}, which may hide what was agreed to");
     notes.extend(marked_pages.iter().map(marked));
+    if *restyles_form {
+        notes.push("sealing changed the form's defaults, so its fields may not look as they did".into());
+    }
     notes
 }
 

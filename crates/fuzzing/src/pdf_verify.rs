@@ -86,14 +86,13 @@ fn check_annex(base: &Base, bytes: &[u8]) {
     let (source, len) = (Source::from_bytes(bytes), base.pdf.bytes.len() as u64);
     let _ = Annexed::find_image(&source, "I");
     let is_annex = Annexed::open(&source, len).and_then(|annexed| annexed.check(|_| Ok(()))).is_ok();
-    let is_update = pdf::check_signing_update(&source, len, source.len()).is_ok();
-    if !is_annex && !is_update {
+    let additions = pdf::Additions::between(&source, len, source.len());
+    if !is_annex && additions.is_err() {
         return;
     }
     let viewer = Viewer::open(bytes);
     assert_eq!(viewer.settings(), base.settings);
     assert!(viewer.pages(Widgets::None).starts_with(&base.pages), "the original's pages were changed");
-    let additions = pdf::Additions::between(&source, len, source.len());
     if is_annex || additions.is_ok_and(|additions| additions.marked_pages.is_empty()) {
         assert!(viewer.pages(Widgets::Visible).starts_with(&base.with_widgets), "the original's form was changed");
     }
@@ -152,6 +151,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         (SIGNED, edited(9, "/F 8 0 R>>>>", "/F 8 0 R/G 8 0 R>>/ProcSet[/PDF]>>/DA(/G 9 Tf)") + &second),
         (ANNEX, annex.concat()),
         (ANNEX, invisible.clone()),
+        (ANNEX, field("/Rect[0 0 0 1]/V 40 0 R")),
     ];
     // Each object is written again as it was, one mutation away from a forgery.
     for number in 1..=18 {

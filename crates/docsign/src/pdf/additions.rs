@@ -1,6 +1,7 @@
 //! What a reader sees in a signed PDF that its original did not have.
 
-use super::page::{self, Page, Rect};
+use super::page::{self, Page};
+use super::revisions::{self, Change, Fault};
 use super::syntax::{Dict, Document};
 use crate::{Result, Source};
 
@@ -9,14 +10,25 @@ pub struct Additions {
     pub original_pages: usize,
     /// After the original's last.
     pub added_pages: usize,
-    /// The original's pages, counted from 1, on which a field with an area is new or has changed.
+    /// The original's pages, counted from 1, on which a visible field is new or has changed.
     pub marked_pages: Vec<usize>,
+    /// The form's defaults differ, so a viewer may draw its fields another way.
+    pub restyles_form: bool,
 }
 
 impl Additions {
-    /// For an update that has passed [`check_signing_update`](super::check_signing_update).
-    pub fn between(source: &Source, original_len: u64, signed_len: u64) -> Result<Self> {
+    /// Fails, with the cause, unless the first `signed_len` bytes show the first `original_len` unchanged, with nothing
+    /// added but signatures and pages at the end.
+    pub fn between(source: &Source, original_len: u64, signed_len: u64) -> Result<Self, String> {
+        Self::compare(source, original_len, signed_len).map_err(|fault| match fault {
+            Fault::Differs(what) => what,
+            Fault::Unreadable(error) => error.to_string(),
+        })
+    }
+
+    fn compare(source: &Source, original_len: u64, signed_len: u64) -> Result<Self, Fault> {
         let (old, new) = (Document::open(source, original_len)?, Document::open(source, signed_len)?);
+        let restyles_form = revisions::sealing_changes(&old, &new)?.contains(&Change::FormDefaults);
         let (old_pages, new_pages) = (page::pages(&old, &old.catalog()?.1)?, page::pages(&new, &new.catalog()?.1)?);
         let mut marked_pages = Vec::new();
         for (page, number) in old_pages.iter().zip(1..) {
@@ -25,7 +37,7 @@ impl Additions {
             }
         }
         let added_pages = new_pages.len().saturating_sub(old_pages.len());
-        Ok(Self { original_pages: old_pages.len(), added_pages, marked_pages })
+        Ok(Self { original_pages: old_pages.len(), added_pages, marked_pages, restyles_form })
     }
 }
 
@@ -35,7 +47,7 @@ fn visible_fields(document: &Document, page: &Page) -> Result<Vec<(Dict, bool)>>
     let mut fields = Vec::new();
     for annotation in document.array(&page, "Annots")? {
         let annotation = document.resolve(&annotation)?.into_dict().unwrap_or_default();
-        if Rect::read(document, &annotation, "Rect")?.is_some_and(|rect| rect.has_area()) {
+        if page::is_visible(document, &annotation)? {
             let parent_has_value = !document.value(&document.dict(&annotation, "Parent")?, "V")?.is_null();
             fields.push((annotation, parent_has_value));
         }

@@ -15,7 +15,6 @@ mod verify;
 
 pub use additions::Additions;
 pub use label::{Label, LabelText};
-pub use revisions::check_signing_update;
 pub use sign::{Options, Prepared, prepare, sign};
 pub use validation_data::validation_data;
 pub use verify::verify;

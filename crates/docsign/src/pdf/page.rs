@@ -141,5 +141,11 @@ impl Rect {
     }
 }
 
+/// Only a point surely shows nothing. A line can have a border, and a viewer may read corners that we cannot.
+pub fn is_visible(document: &Document, annotation: &Dict) -> Result<bool> {
+    let is_point = |rect: Rect| rect.left == rect.right && rect.bottom == rect.top;
+    Ok(annotation.has("Rect") && !Rect::read(document, annotation, "Rect")?.is_some_and(is_point))
+}
+
 const MAX_PAGES: usize = 500_000;
 const MAX_DEPTH: usize = 1_000;

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::compare::{Comparison, Outcome, Use};
 use super::{Change, Fault, differs};
 use crate::pdf::form::Field;
-use crate::pdf::page::Rect;
+use crate::pdf::page::{Rect, is_visible};
 use crate::pdf::syntax::{Dict, Document, Object, Parser, is_regular};
 
 impl Comparison<'_> {
@@ -92,11 +92,6 @@ impl Comparison<'_> {
         self.changes.extend(unplaced.into_values().map(|(field, rect)| Change::Overlay { field, page: None, rect }));
         Ok(())
     }
-}
-
-pub fn is_visible(document: &Document, widget: &Dict) -> Result<bool, Fault> {
-    let is_point = |rect: Rect| rect.left == rect.right && rect.bottom == rect.top;
-    Ok(widget.has("Rect") && !Rect::read(document, widget, "Rect")?.is_some_and(is_point))
 }
 
 /// The words of a /DA, among which is its font's name.

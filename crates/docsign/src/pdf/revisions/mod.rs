@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 use super::permissions::Restrictions;
 use super::syntax::Document;
-use crate::{Error, Source};
+use crate::Error;
 
 /// A difference that leaves the pages' content alone.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,21 +55,13 @@ pub fn changes(old: &Document, new: &Document) -> Result<BTreeSet<Change>, Fault
     compare::Comparison::run(old, new, false)
 }
 
-/// Whether the first `signed_len` bytes show the first `original_len` unchanged, with nothing added but signatures and
-/// pages at the end.
-pub fn check_signing_update(source: &Source, original_len: u64, signed_len: u64) -> Result<(), String> {
-    let compare = || {
-        let (old, new) = (Document::open(source, original_len)?, Document::open(source, signed_len)?);
-        layout::check(&old, &new)?;
-        compare::Comparison::run(&old, &new, true)
-    };
-    match compare() {
-        Ok(changes) => {
-            let filled = changes.iter().find(|change| matches!(change, Change::FormValue { .. }));
-            filled.map_or(Ok(()), |change| Err(change.to_string()))
-        }
-        Err(Fault::Differs(what)) => Err(what),
-        Err(Fault::Unreadable(error)) => Err(error.to_string()),
+/// As [`changes`], for an update that may add pages at the end, and may fill in nothing but signatures.
+pub fn sealing_changes(old: &Document, new: &Document) -> Result<BTreeSet<Change>, Fault> {
+    layout::check(old, new)?;
+    let changes = compare::Comparison::run(old, new, true)?;
+    match changes.iter().find(|change| matches!(change, Change::FormValue { .. })) {
+        Some(filled) => Err(Fault::Differs(filled.to_string())),
+        None => Ok(changes),
     }
 }
 

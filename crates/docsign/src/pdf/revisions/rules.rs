@@ -2,11 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::appearances::is_visible;
 use super::compare::{Comparison, Outcome, Use};
 use super::{Change, Fault, differs};
 use crate::pdf::form::Field;
-use crate::pdf::page::{Page, Rect};
+use crate::pdf::page::{Page, Rect, is_visible};
 use crate::pdf::syntax::{Dict, Object, Ref};
 
 impl Comparison<'_> {
