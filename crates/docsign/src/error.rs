@@ -8,6 +8,11 @@ pub enum Error {
     /// The document, an option or the certificate is the cause.
     #[error("{cause}")]
     Refused { cause: String, help: String },
+    /// The [`Source`](crate::Source) has no password, and the PDF opens only with one.
+    #[error("the PDF needs a password to open")]
+    NeedsPassword,
+    #[error("the password does not open the PDF")]
+    WrongPassword,
     #[error(transparent)]
     Signer(#[from] SignerError),
     #[error("no timestamp: {0}")]
@@ -25,6 +30,8 @@ impl Error {
     pub fn help(&self) -> Option<&str> {
         match self {
             Self::Refused { help, .. } => Some(help),
+            Self::NeedsPassword => Some("give its password; a decrypted copy would lose the signatures"),
+            Self::WrongPassword => Some("try again, with the password that opens it in a viewer or with its owner's"),
             Self::Timestamp(_) => Some("check the timestamp authority's address, or try again later"),
             Self::Signer(_) | Self::Io(_) => None,
         }

@@ -5,8 +5,10 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use crate::Password;
+
 /// A document's bytes, in memory or read from a file piece by piece.
-pub struct Source<'a>(Backing<'a>);
+pub struct Source<'a>(Backing<'a>, Option<Password>);
 
 enum Backing<'a> {
     Memory(Cow<'a, [u8]>),
@@ -25,7 +27,7 @@ impl<'a> Source<'a> {
     /// Reads from the start of `file`, wherever its position is.
     pub fn from_file(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
-        let source = Self(Backing::File { file, len });
+        let source = Self(Backing::File { file, len }, None);
         if len > WHOLE_FILE_LIMIT {
             return Ok(source);
         }
@@ -33,7 +35,16 @@ impl<'a> Source<'a> {
     }
 
     pub fn from_bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
-        Self(Backing::Memory(bytes.into()))
+        Self(Backing::Memory(bytes.into()), None)
+    }
+
+    /// For a PDF that needs one to open. Any other document ignores it.
+    pub fn set_password(&mut self, password: Password) {
+        self.1 = Some(password);
+    }
+
+    pub fn password(&self) -> Option<&Password> {
+        self.1.as_ref()
     }
 
     pub fn len(&self) -> u64 {

@@ -16,6 +16,7 @@ mod verify;
 pub use additions::Additions;
 pub use label::{Label, LabelText};
 pub use sign::{Options, Prepared, prepare, sign};
+pub(crate) use syntax::encode_pdf_doc;
 pub use validation_data::validation_data;
 pub use verify::verify;
 

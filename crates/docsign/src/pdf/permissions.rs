@@ -92,8 +92,8 @@ fn groups_of(field: &str) -> impl Iterator<Item = &str> {
 /// Whether the owner of an encrypted document allows signing an existing field, and adding a new one.
 pub fn owner_allows(document: &Document) -> (bool, bool) {
     let Some(cipher) = &document.cipher else { return (true, true) };
-    let bit = |number: u32| cipher.permissions >> (number - 1) & 1 == 1;
-    (bit(6) || (cipher.revision >= 3 && bit(9)), bit(6) && bit(4))
+    let bit = |number: u32| cipher.lock.permissions >> (number - 1) & 1 == 1;
+    (bit(6) || (cipher.lock.revision >= 3 && bit(9)), bit(6) && bit(4))
 }
 
 const MAX_REFERENCES: usize = 16;

@@ -27,7 +27,7 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
 
 /// The update for a signature in `name`, with `room` for that many bytes of CMS. Every refusal comes here.
 pub fn prepare<'a>(source: &'a Source, name: &str, room: usize, options: &Options) -> Result<Prepared<'a>> {
-    let document = Document::open(source, source.len())?;
+    let document = Document::open_to_extend(source)?;
     document.check_offsets()?;
     let (catalog_id, catalog) = document.catalog()?;
     let pages = page::pages(&document, &catalog)?;

@@ -5,7 +5,7 @@ use crate::{Result, Source};
 
 /// The bytes to append to `source` so that its store also holds these DER certificates and revocation lists.
 pub fn validation_data(source: &Source, certificates: &[Vec<u8>], crls: &[Vec<u8>]) -> Result<Vec<u8>> {
-    let document = Document::open(source, source.len())?;
+    let document = Document::open_to_extend(source)?;
     let (catalog_id, mut catalog) = document.catalog()?;
     let mut store = document.dict(&catalog, "DSS")?;
     let mut update = Update::new(&document)?;

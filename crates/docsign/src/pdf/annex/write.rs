@@ -50,7 +50,7 @@ fn check(source: &Source, original_len: u64) -> Result<()> {
 }
 
 fn prepare(source: &Source, sheets: &Sheets, signature: Dict, room: usize) -> Result<(Unsigned, Fitness)> {
-    let document = Document::open(source, source.len())?;
+    let document = Document::open_to_extend(source)?;
     document.check_offsets()?;
     let (catalog_id, mut catalog) = document.catalog()?;
     let fields = form::fields(&document, &catalog)?;

@@ -1,24 +1,22 @@
-//! The standard security handler (ISO 32000-2 §7.6), for documents that open without a password. Their key is no
-//! secret: anyone with the file can derive it.
+//! The standard security handler (ISO 32000-2 §7.6): which cipher a document uses, and its strings and streams.
 
-use aes::cipher::block_padding::{NoPadding, Pkcs7};
+use aes::cipher::block_padding::Pkcs7;
 use aes::cipher::{BlockModeDecrypt, BlockModeEncrypt, KeyIvInit};
 use aes::{Aes128, Aes256};
-use md5::{Digest, Md5};
 use rc4::{KeyInit, StreamCipher};
 
+use super::unlock::{Lock, Secret, md5};
 use super::{Dict, Document, Object, Ref};
 use crate::pdf::damaged;
-use crate::{Error, Hash, Result};
+use crate::{Error, Password, Result};
 
+/// Two that are equal decrypt alike, whichever password opens them.
 #[derive(PartialEq)]
 pub struct Cipher {
-    key: Vec<u8>,
+    key: Secret,
     strings: Method,
     streams: Method,
-    /// The bits of /P.
-    pub permissions: u32,
-    pub revision: i64,
+    pub lock: Lock,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,6 +33,10 @@ impl Cipher {
         let integer = |key| Ok::<_, Error>(document.value(&dict, key)?.as_integer());
         let bytes = |key| Ok::<_, Error>(document.value(&dict, key)?.as_bytes().unwrap_or_default().to_vec());
         let (version, revision) = (integer("V")?.unwrap_or(0), integer("R")?.unwrap_or(0));
+        if dict.has("Recipients") || dict.get("Filter").is_name("Adobe.PubSec") {
+            let cause = "the PDF is encrypted for certain recipients' certificates, which is not supported";
+            return Err(Error::refused(cause, "ask for a copy that opens with a password, or without one"));
+        }
         if !dict.get("Filter").is_name("Standard")
             || !matches!((version, revision), (1 | 2, 2 | 3) | (4, 4) | (5, 5 | 6))
         {
@@ -42,34 +44,33 @@ impl Cipher {
         }
         let [strings, streams] = ["StrF", "StmF"]
             .map(|key| if version < 4 { Ok(Method::Rc4) } else { method(document, &dict, key, version) });
-        let permissions = integer("P")?.unwrap_or(0) as u32;
-        let user = bytes("U")?;
-        if user.len() < if version == 5 { 48 } else { 16 } {
+        let (strings, streams) = (strings?, streams?);
+        let bits = match version {
+            1 => 40,
+            2 => integer("Length")?.unwrap_or(40),
+            _ => 128,
+        };
+        let ids = document.array(&document.xref.trailer, "ID")?;
+        let lock = Lock {
+            revision,
+            key_len: (bits / 8).clamp(5, 16) as usize,
+            // Writers give these 32 bits as a signed or as an unsigned number.
+            permissions: integer("P")?.unwrap_or(0) as u32,
+            clear_metadata: document.value(&dict, "EncryptMetadata")? == Object::Bool(false),
+            id: ids.first().and_then(Object::as_bytes).filter(|_| version < 5).unwrap_or_default().into(),
+            user: bytes("U")?,
+            owner: bytes("O")?,
+            user_key: bytes("UE")?,
+            owner_key: bytes("OE")?,
+        };
+        if lock.user.len() < if version == 5 { 48 } else { 16 } {
             return Err(damaged("its encryption dictionary is malformed"));
         }
-        let key = if version == 5 {
-            aes256_key(revision, &user, &bytes("UE")?)
-        } else {
-            let bits = if version == 2 {
-                integer("Length")?.unwrap_or(40)
-            } else if version == 1 {
-                40
-            } else {
-                128
-            };
-            let ids = document.array(&document.xref.trailer, "ID")?;
-            let id = ids.first().and_then(Object::as_bytes).unwrap_or_default();
-            let clear_metadata = revision == 4 && document.value(&dict, "EncryptMetadata")? == Object::Bool(false);
-            let owner = bytes("O")?;
-            let marker: &[u8] = if clear_metadata { &[0xff; 4] } else { &[] };
-            let seed = [&PADDING, &owner[..owner.len().min(32)], &permissions.to_le_bytes(), id, marker].concat();
-            md5_key(revision, (bits / 8).clamp(5, 16) as usize, &seed, id, &user)
-        };
-        let key = key.ok_or_else(|| {
-            let help = "make a copy without one: `qpdf --password-file=- --decrypt IN.pdf OUT.pdf` reads it from stdin";
-            Error::refused("the PDF needs a password to open", help)
-        })?;
-        Ok(Self { key, strings: strings?, streams: streams?, permissions, revision })
+        let password = document.file.source.password();
+        let given = password.into_iter().flat_map(Password::spellings);
+        let key = [&[][..]].into_iter().chain(given).find_map(|spelling| lock.open(spelling));
+        let key = key.ok_or(if password.is_some() { Error::WrongPassword } else { Error::NeedsPassword })?;
+        Ok(Self { key, strings, streams, lock })
     }
 
     pub fn decrypt_string(&self, id: Ref, data: &[u8]) -> Vec<u8> {
@@ -119,14 +120,14 @@ impl Cipher {
     }
 
     /// Algorithm 1.
-    fn object_key(&self, method: Method, id: Ref) -> Vec<u8> {
+    fn object_key(&self, method: Method, id: Ref) -> Secret {
         if method == Method::Aes256 {
             return self.key.clone();
         }
         let salt: &[u8] = if method == Method::Aes128 { b"sAlT" } else { b"" };
-        let digest =
-            Md5::digest([&self.key, &id.number.to_le_bytes()[..3], &id.generation.to_le_bytes(), salt].concat());
-        digest[..(self.key.len() + 5).min(16)].into()
+        let mut key = md5(&[&self.key, &id.number.to_le_bytes()[..3], &id.generation.to_le_bytes(), salt]);
+        key.truncate(self.key.len() + 5);
+        key
     }
 }
 
@@ -142,41 +143,6 @@ fn method(document: &Document, dict: &Dict, key: &str, version: i64) -> Result<M
     }
 }
 
-/// Algorithms 2 and 6, for the empty password.
-fn md5_key(revision: i64, len: usize, seed: &[u8], id: &[u8], user: &[u8]) -> Option<Vec<u8>> {
-    let rounds = if revision >= 3 { 50 } else { 0 };
-    let key = (0..rounds).fold(Md5::digest(seed), |digest, _| Md5::digest(&digest[..len]))[..len].to_vec();
-    let (start, rounds) =
-        if revision >= 3 { (Md5::digest([&PADDING, id].concat()).to_vec(), 20) } else { (PADDING.into(), 1) };
-    let round = |data: Vec<u8>, round: u8| rc4(&key.iter().map(|byte| byte ^ round).collect::<Vec<_>>(), &data);
-    ((0..rounds).try_fold(start, round)?[..16] == user[..16]).then_some(key)
-}
-
-/// Algorithms 2.A and 11, for the empty password.
-fn aes256_key(revision: i64, user: &[u8], wrapped: &[u8]) -> Option<Vec<u8>> {
-    let hash = |salt| if revision == 5 { Some(Hash::Sha256.digest(salt)) } else { hardened_hash(salt) };
-    if hash(&user[32..40])? != user[..32] {
-        return None;
-    }
-    let cbc = cbc::Decryptor::<Aes256>::new_from_slices(&hash(&user[40..48])?, &[0; 16]).ok()?;
-    cbc.decrypt_padded_vec::<NoPadding>(wrapped.get(..32)?).ok()
-}
-
-/// Algorithm 2.B.
-fn hardened_hash(salt: &[u8]) -> Option<Vec<u8>> {
-    let mut key = Hash::Sha256.digest(salt);
-    for round in 1.. {
-        let cbc = cbc::Encryptor::<Aes128>::new_from_slices(&key[..16], &key[16..32]).ok()?;
-        let encrypted = cbc.encrypt_padded_vec::<NoPadding>(&key.repeat(64));
-        let choice = encrypted[..16].iter().map(|&byte| usize::from(byte)).sum::<usize>() % 3;
-        key = [Hash::Sha256, Hash::Sha384, Hash::Sha512][choice].digest(&encrypted);
-        if round >= 64 && i32::from(*encrypted.last()?) <= round - 32 {
-            break;
-        }
-    }
-    Some(key[..32].into())
-}
-
 fn rc4(key: &[u8], data: &[u8]) -> Option<Vec<u8>> {
     let mut data = data.to_vec();
     rc4::Rc4::new_from_slice(key).ok()?.apply_keystream(&mut data);
@@ -186,6 +152,3 @@ fn rc4(key: &[u8], data: &[u8]) -> Option<Vec<u8>> {
 fn unsupported() -> Error {
     Error::refused("the PDF is encrypted in a way that is not supported", "ask for a copy that is not encrypted")
 }
-
-const PADDING: [u8; 32] = *b"\x28\xbf\x4e\x5e\x4e\x75\x8a\x41\x64\x00\x4e\x56\xff\xfa\x01\x08\
-    \x2e\x2e\x00\xb6\xd0\x68\x3e\x80\x2f\x0c\xa9\xfe\x64\x53\x69\x7a";

@@ -8,7 +8,7 @@ use super::file::File;
 use super::xref::Xref;
 use super::{Dict, Entry, Object, Parser, Ref, filter, is_space};
 use crate::pdf::{damaged, too_large};
-use crate::{Result, Source};
+use crate::{Error, Result, Source};
 
 /// One revision of a PDF. Objects are read when they are asked for.
 pub struct Document<'a> {
@@ -62,6 +62,18 @@ impl<'a> Document<'a> {
             document.streams.get_mut().clear();
         }
         Ok(document)
+    }
+
+    /// The whole file, for an update to follow it.
+    pub fn open_to_extend(source: &'a Source) -> Result<Self> {
+        Self::open(source, source.len()).map_err(|error| match error {
+            Error::NeedsPassword => Error::refused(
+                error.to_string(),
+                "make a copy without one, which voids earlier signatures: \
+                 `qpdf --password-file=- --decrypt IN.pdf OUT.pdf` reads it from stdin",
+            ),
+            other => other,
+        })
     }
 
     /// Checks that every object is where the cross-reference says, as otherwise a viewer would rebuild it.
@@ -239,7 +251,7 @@ impl<'a> Document<'a> {
     }
 }
 
-fn misplaced(number: u32) -> crate::Error {
+fn misplaced(number: u32) -> Error {
     damaged(format_args!("object {number} is not where the cross-reference says"))
 }
 

@@ -6,6 +6,8 @@ mod file;
 mod filter;
 mod object;
 mod parser;
+mod text;
+mod unlock;
 mod update;
 mod xref;
 
@@ -13,5 +15,6 @@ pub use document::Document;
 pub use filter::deflate;
 pub use object::{Dict, Object, Ref};
 pub use parser::{Parser, is_regular, is_space};
+pub use text::encode_pdf_doc;
 pub use update::{Unsigned, Update};
 pub use xref::{Entry, MAX_NUMBER, Xref, read_table};

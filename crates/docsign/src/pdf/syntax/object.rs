@@ -80,15 +80,8 @@ impl Object {
         if let Self::String(bytes) = self { Some(bytes) } else { None }
     }
 
-    /// PDFDocEncoding is read as Latin-1, from which it differs only in some punctuation.
     pub fn as_text(&self) -> Option<String> {
-        Some(match self.as_bytes()? {
-            [0xfe, 0xff, rest @ ..] => String::from_utf16_lossy(
-                &rest.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect::<Vec<_>>(),
-            ),
-            [0xef, 0xbb, 0xbf, rest @ ..] => String::from_utf8_lossy(rest).into(),
-            bytes => bytes.iter().copied().map(char::from).collect(),
-        })
+        self.as_bytes().map(super::text::lossy)
     }
 
     pub fn as_array(&self) -> &[Self] {

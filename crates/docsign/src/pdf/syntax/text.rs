@@ -1,0 +1,29 @@
+//! Text strings (ISO 32000-2 §7.9.2.2): UTF-16BE or UTF-8 after a byte order mark, and otherwise PDFDocEncoding.
+
+/// What cannot be decoded is replaced.
+pub fn lossy(bytes: &[u8]) -> String {
+    match bytes {
+        [0xfe, 0xff, rest @ ..] => String::from_utf16_lossy(&units(rest)),
+        [0xef, 0xbb, 0xbf, rest @ ..] => String::from_utf8_lossy(rest).into(),
+        _ => bytes.iter().map(|byte| decode_pdf_doc(*byte).unwrap_or(char::from(*byte))).collect(),
+    }
+}
+
+pub fn encode_pdf_doc(character: char) -> Option<u8> {
+    (0..=u8::MAX).find(|byte| decode_pdf_doc(*byte) == Some(character))
+}
+
+/// Annex D.3.
+fn decode_pdf_doc(byte: u8) -> Option<char> {
+    match byte {
+        b'\t' | b'\n' | b'\r' | b' '..=b'~' | 0xa1..=0xac | 0xae.. => Some(char::from(byte)),
+        0x18..=0x1f => "˘ˇˆ˙˝˛˚˜".chars().nth(usize::from(byte - 0x18)),
+        0x80..=0x9e => "•†‡…—–ƒ⁄‹›−‰„“”‘’‚™ﬁﬂŁŒŠŸŽıłœšž".chars().nth(usize::from(byte - 0x80)),
+        0xa0 => Some('€'),
+        _ => None,
+    }
+}
+
+fn units(bytes: &[u8]) -> Vec<u16> {
+    bytes.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect()
+}
