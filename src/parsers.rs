@@ -13,7 +13,7 @@ use crate::host::inbox::Inbox;
 use crate::host::message::Message;
 use crate::security_key::ctap::command::{Command, GetAssertion};
 use crate::security_key::ctap::key_agreement::KeyAgreement;
-use crate::security_key::hid::{Action, Device};
+use crate::security_key::hid::{Action, Device, PACKET_WAITS};
 use crate::signing::web::budget::Budget;
 use crate::signing::web::request::Request;
 use crate::signing::web::response::Echo;
@@ -45,8 +45,12 @@ pub fn hid_exchange(reports: &[Option<[u8; 64]>]) -> Vec<[u8; 64]> {
     let (mut device, mut now, mut sent) = (Device::default(), Instant::now(), Vec::new());
     let mut running: Option<(usize, u8)> = None;
     for (index, report) in reports.iter().enumerate() {
-        now += Duration::from_millis(if report.is_some() { 1 } else { 2000 });
-        let mut actions = device.tick(now, true);
+        let (ticks, milliseconds) = if report.is_some() { (1, 1) } else { (PACKET_WAITS, 1000) };
+        let mut actions = Vec::new();
+        for _ in 0..ticks {
+            now += Duration::from_millis(milliseconds);
+            actions.extend(device.tick(now, true));
+        }
         if let Some((_, status)) = running.take_if(|(due, _)| *due <= index || report.is_none()) {
             actions.extend(device.finish(&[status]));
         }

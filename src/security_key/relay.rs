@@ -123,7 +123,8 @@ impl Server {
         outcome.is_ok()
     }
 
-    /// `None` at the deadline. Without one it sleeps until something happens.
+    /// `None` at the deadline, even with events queued, so that a flood delays no keep-alive. Without a deadline it
+    /// sleeps until something happens.
     fn next(&self, deadline: Option<Instant>) -> Option<Event> {
         let event = match deadline {
             Some(deadline) => self.events.recv_timeout(deadline.checked_duration_since(Instant::now())?),

@@ -66,6 +66,23 @@ test('a message that is interleaved with another is told that the key is busy, a
   await assertWorks();
 });
 
+test('a message arrives whole although the key was held up for longer than it waits for a packet', async (t) => {
+  const { home, key, assertError } = await start(t);
+  const [other, payload] = [await key.openChannel(), randomBytes(1000)];
+  const [first, ...rest] = packets(key.channel, HID.PING, payload);
+  key.write(first, packets(other, HID.PING));
+  await assertError(HID_ERROR.BUSY, other);
+  key.child.kill('SIGSTOP');
+  key.write(rest);
+
+  // A second key shows when that wait is over.
+  const clock = await startKey(t, home);
+  clock.write(packets(clock.channel, HID.PING, payload)[0]);
+  assert.deepEqual([...(await clock.next()).payload], [HID_ERROR.TIMEOUT]);
+  key.child.kill('SIGCONT');
+  assert.deepEqual(await key.next(), { channel: key.channel, command: HID.PING, payload });
+});
+
 test('reports may reach the key in pieces of any size', async (t) => {
   const { key } = await start(t);
   const payload = randomBytes(300);

@@ -42,6 +42,8 @@ struct Message {
     length: usize,
     payload: Vec<u8>,
     sequence: u8,
+    /// How many waits for its next packet have passed.
+    waits: u8,
     deadline: Instant,
 }
 
@@ -73,7 +75,11 @@ const PERSON_NEEDED: u8 = 2;
 
 /// Firefox looks for a cancellation only when one arrives.
 const KEEP_ALIVE: Duration = Duration::from_millis(100);
-const PACKET_TIMEOUT: Duration = Duration::from_millis(750);
+/// A message is given up after [`PACKET_WAITS`] of these in a row. One that overruns still counts once: the time was then
+/// lost by this process, and the packet may be waiting to be read.
+const PACKET_WAIT: Duration = Duration::from_millis(500);
+/// Together the 3 s that U2F's HID header gives a transaction. A busy machine holds up clients too.
+pub const PACKET_WAITS: u8 = 6;
 
 impl Device {
     pub fn receive(&mut self, report: &Report, now: Instant) -> Vec<Action> {
@@ -101,8 +107,10 @@ impl Device {
 
     pub fn tick(&mut self, now: Instant, needs_person: bool) -> Vec<Action> {
         match &mut self.state {
-            &mut State::Receiving(Message { channel, deadline, .. }) if deadline <= now => {
-                self.fail(channel, Fault::Timeout)
+            State::Receiving(message) if message.deadline <= now => {
+                (message.waits, message.deadline) = (message.waits + 1, now + PACKET_WAIT);
+                let Message { channel, waits, .. } = *message;
+                if waits < PACKET_WAITS { Vec::new() } else { self.fail(channel, Fault::Timeout) }
             }
             State::Running { channel, keep_alive } if *keep_alive <= now => {
                 *keep_alive = now + KEEP_ALIVE;
@@ -146,8 +154,8 @@ impl Device {
             (_, State::Idle) if length > MAX_MESSAGE => refuse(channel, Fault::InvalidLength),
             (_, State::Idle) => {
                 let payload = Vec::with_capacity(length);
-                self.state =
-                    State::Receiving(Message { channel, command, length, payload, sequence: 0, deadline: now });
+                let message = Message { channel, command, length, payload, sequence: 0, waits: 0, deadline: now };
+                self.state = State::Receiving(message);
                 self.append(data, now)
             }
         }
@@ -158,7 +166,7 @@ impl Device {
         message.payload.extend(data.iter().take(message.length - message.payload.len()));
         let Message { channel, command, length, .. } = message;
         if message.payload.len() < length {
-            self.state = State::Receiving(Message { deadline: now + PACKET_TIMEOUT, ..message });
+            self.state = State::Receiving(Message { waits: 0, deadline: now + PACKET_WAIT, ..message });
             return Vec::new();
         }
         match command {
@@ -228,6 +236,35 @@ mod tests {
         reports.iter().flat_map(|report| device.receive(report, now)).collect()
     }
 
+    /// Ticks on time, so many times or until the device is idle.
+    fn wait(device: &mut Device, times: u8) -> Vec<Action> {
+        (0..times).filter_map(|_| Some(device.tick(device.deadline()?, false))).flatten().collect()
+    }
+
+    #[test]
+    fn a_message_is_given_up_three_seconds_after_its_last_packet() {
+        let (mut device, start) = (with_channels(1), Instant::now());
+        for report in &packet::split(1, PING, &[7; 200])[..2] {
+            device.receive(report, start);
+            assert_eq!(wait(&mut device, PACKET_WAITS - 1), []);
+        }
+        assert_eq!(device.deadline(), Some(start + Duration::from_secs(3)));
+        assert_eq!(wait(&mut device, 1), refuse(1, Fault::Timeout));
+        assert_eq!(device.deadline(), None);
+    }
+
+    #[test]
+    fn time_in_which_the_device_did_not_run_is_not_held_against_a_message() {
+        let (mut device, mut now) = (with_channels(1), Instant::now());
+        let mut actions = Vec::new();
+        for report in packet::split(1, PING, &[7; 1000]) {
+            now += Duration::from_secs(60);
+            actions.extend(device.tick(now, false));
+            actions.extend(device.receive(&report, now));
+        }
+        assert_eq!(actions, send(1, PING, &[7; 1000]));
+    }
+
     #[test]
     fn a_running_command_sends_a_keep_alive_every_tenth_of_a_second_and_an_idle_device_none() {
         let (mut device, start) = (with_channels(1), Instant::now());
@@ -271,7 +308,7 @@ mod tests {
                 device.receive(&report, now);
             }
             device.finish(&[0]);
-            device.tick(now + PACKET_TIMEOUT, false);
+            wait(&mut device, PACKET_WAITS);
             prop_assert_eq!(feed(&mut device, &packet::split(2, PING, &[7; 100]), now), send(2, PING, &[7; 100]));
         }
     }
