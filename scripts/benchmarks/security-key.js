@@ -27,7 +27,8 @@ const withPrf = {
 };
 printTable([
   ['', 'commands after the answer', 'swaps after it', 'swaps in all'],
-  ['create, with its attestation', ...(await cost(() => key.call(making())))],
+  ['create for ssh or PAM', ...(await cost(() => key.call(making('ssh:'))))],
+  ['create for a site, self-attested', ...(await cost(() => key.call(making())))],
   ['get', ...(await cost(() => key.call(getting())))],
   ['get, PRF', ...(await cost(() => key.python(withPrf)))],
 ]);

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use ciborium::Value;
 
+use super::ctap::attestation::{self, Throwaway};
 use super::ctap::command::{Command, GetAssertion, MakeCredential};
 use super::ctap::key_agreement::KeyAgreement;
 use super::ctap::{self, Status, response};
@@ -196,6 +197,8 @@ impl Request<'_> {
 }
 
 fn make(context: &Context, dialog: &mut Dialog, it: &MakeCredential) -> Result<Value> {
+    // Should this fail, the chip attests.
+    let throwaway = attestation::is_unjudged(&it.rp_id).then(Throwaway::generate).and_then(|made| made.ok());
     let wanted = make_credential::Request {
         rp_id: &it.rp_id,
         rp_name: &it.rp_name,
@@ -205,14 +208,13 @@ fn make(context: &Context, dialog: &mut Dialog, it: &MakeCredential) -> Result<V
         display_name: &it.display_name,
         excluded: &it.excluded.iter().collect::<Vec<_>>(),
         discoverable: it.discoverable,
-        // pamu2fcfg and ssh-keygen verify it, and a browser drops it unless the site asks.
-        attested: true,
+        attested: throwaway.is_none(),
         protection: it.protection,
         hmac_secret: it.hmac_secret,
         salts: None,
     };
     let made = authenticator::make_credential(context, dialog, view(Purpose::Create, &it.rp_id), &wanted)?;
-    Ok(response::credential(&it.rp_id, &made))
+    Ok(response::credential(&made, &it.client_data_hash, throwaway))
 }
 
 /// A click stands for the touch. It uses no key and stores nothing.

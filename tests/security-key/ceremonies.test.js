@@ -227,6 +227,7 @@ test('behind the kernel the key costs what the extension does, a probe nothing, 
   };
   const allowCredentials = naming(passkey.id);
   assert.deepEqual(await cost(() => create(key, 'ada')), [2, 7, 22]);
+  for (const rpId of ['ssh:', 'pam://host']) assert.deepEqual(await cost(() => key.call(making(rpId))), [1, 3, 13]);
   assert.deepEqual(await cost(() => get(key, [passkey], { allowCredentials })), [2, 7, 20]);
   assert.deepEqual(await cost(() => get(key, [passkey], { allowCredentials, extensions: { prf: { eval: { first: text('one') } } } })), [4, 20, 44]);
 

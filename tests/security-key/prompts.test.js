@@ -242,14 +242,18 @@ test('a key that cannot prompt does not answer a touch, which would end the requ
   assert.deepEqual([await key.cancel(), await key.status(getting())], [STATUS.CANCELLED, STATUS.OTHER]);
 });
 
-test("for PAM the attestation also verifies with a certificate, which an older pamu2fcfg needs", async (t) => {
+test('ssh and PAM get an attestation by a new key each time, and a site one without a certificate', async (t) => {
   const { key } = await start(t);
-  const request = making('pam://host');
-  const { body } = await key.call(request);
-  const [data, statement] = [Buffer.from(body.get(2)), body.get(3)];
-  const { publicKey, ca } = new X509Certificate(Buffer.from(statement.get('x5c')[0]));
-  assert.deepEqual([verify('sha256', Buffer.concat([data, request[1][1]]), publicKey, statement.get('sig')), ca], [true, false]);
-  assert.ok(data.includes(Buffer.from(publicKey.export({ format: 'jwk' }).x, 'base64url')));
+  const attesters = new Set();
+  for (const request of ['pam://host', 'ssh:', 'ssh:'].map((rpId) => making(rpId))) {
+    const { body } = await key.call(request);
+    const [data, statement] = [Buffer.from(body.get(2)), body.get(3)];
+    const { publicKey, ca } = new X509Certificate(Buffer.from(statement.get('x5c')[0]));
+    assert.deepEqual([body.get(1), statement.get('alg'), ca], ['packed', -7, false]);
+    assert.ok(verify('sha256', Buffer.concat([data, request[1][1]]), publicKey, statement.get('sig')));
+    attesters.add(publicKey.export({ format: 'jwk' }).x);
+  }
+  assert.equal(attesters.size, 3);
   assert.deepEqual([...(await key.call(making())).body.get(3).keys()], ['alg', 'sig']);
 });
 

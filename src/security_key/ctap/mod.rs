@@ -1,7 +1,7 @@
 //! CTAP2's commands and responses (§6, §8), with no knowledge of packets or of the chip.
 
+pub mod attestation;
 mod cbor;
-mod certificate;
 pub mod command;
 pub mod key_agreement;
 pub mod response;

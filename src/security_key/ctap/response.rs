@@ -2,9 +2,10 @@
 
 use ciborium::Value;
 
+use super::Result;
+use super::attestation::Throwaway;
 use super::command::PUBLIC_KEY;
 use super::key_agreement::KeyAgreement;
-use super::{Result, certificate};
 use crate::authenticator::get_assertion::Assertion;
 use crate::authenticator::make_credential::Made;
 use crate::authenticator::{AAGUID, ES256, unverified_data};
@@ -49,12 +50,15 @@ pub fn key_agreement(key: &KeyAgreement) -> Value {
     map([(1, key.public_key())])
 }
 
-pub fn credential(rp_id: &str, made: &Made) -> Value {
-    let (format, mut statement) = made.statement();
-    // pamu2fcfg before 1.1.1, as Debian 12 has it, refuses an attestation without a certificate. Others do without.
-    if let (true, Some(members)) = (rp_id.starts_with("pam://"), statement.as_map_mut()) {
-        members.extend(certificate::around(&made.public_key).map(|der| ("x5c".into(), list([der]))));
-    }
+pub fn credential(made: &Made, client_data_hash: &[u8], throwaway: Option<Throwaway>) -> Value {
+    let (format, statement) = match throwaway {
+        Some(key) => {
+            let signature = key.sign(&made.authenticator_data, client_data_hash);
+            let chain = list([key.certificate]);
+            ("packed", map([("alg", ES256.into()), ("sig", signature.as_bytes().into()), ("x5c", chain)]))
+        }
+        None => made.statement(),
+    };
     map([(1, format.into()), (2, made.authenticator_data[..].into()), (3, statement)])
 }
 
