@@ -62,7 +62,7 @@ fn signed_len(source: &Source, signature: &SignatureReport) -> Option<u64> {
     match signature.coverage {
         Coverage::Whole => Some(source.len()),
         Coverage::Revision { len, .. } => Some(len),
-        Coverage::Unknown | Coverage::Elements(_) => None,
+        Coverage::Unknown | Coverage::Elements(_) | Coverage::Signature => None,
     }
     .filter(|_| signature.intact)
 }

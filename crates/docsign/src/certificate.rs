@@ -163,6 +163,11 @@ impl Certificate {
         self.0.fields.tbs_certificate()
     }
 
+    /// The algorithm of the subject's key.
+    pub(crate) fn key_type(&self) -> ObjectIdentifier {
+        self.tbs().subject_public_key_info().algorithm.oid
+    }
+
     pub(crate) fn curve(&self) -> Option<ObjectIdentifier> {
         self.tbs().subject_public_key_info().algorithm.parameters.as_ref()?.decode_as().ok()
     }

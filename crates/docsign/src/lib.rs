@@ -34,7 +34,7 @@ pub use report::{Attributes, Coverage, Report, SignatureKind, SignatureReport, T
 pub use signer::{KeyAlgorithm, Signer, SignerError};
 pub use source::Source;
 pub use timestamp::{TimestampRequest, Timestamper};
-pub use trust::Trust;
+pub use trust::{Reason, Revocation, Revoked, Status, Trust};
 
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use crate::{Certificate, Format};
+use crate::trust::Item;
+use crate::{Certificate, Format, Revocation};
 
 #[derive(Debug)]
 pub struct Report {
@@ -27,13 +28,27 @@ impl Report {
         let signatures = || self.signatures.iter();
         if !self.verified() {
             None
-        } else if signatures().all(|signature| matches!(signature.coverage, Coverage::Elements(_))) {
+        } else if signatures()
+            .filter(|signature| signature.kind != SignatureKind::Countersignature)
+            .all(|signature| matches!(signature.coverage, Coverage::Elements(_)))
+        {
             Some("only the elements named above; the rest is not signed")
         } else if signatures().any(|it| it.kind == SignatureKind::Signature && !it.caveats.is_empty()) {
             Some("a later signer changed what the pages show, and may have covered what was signed before")
         } else {
             None
         }
+    }
+
+    /// The time that the caller chose to judge at, in place of now. A verdict must state it.
+    pub fn as_of(&self) -> Option<Timestamp> {
+        self.signatures.iter().find_map(|signature| signature.as_of)
+    }
+
+    /// Whether every certificate that the verdict rests on is known to be good or revoked.
+    pub fn revocation_checked(&self) -> bool {
+        let mut counted = self.signatures.iter().filter(|it| it.kind != SignatureKind::DocumentTimestamp).peekable();
+        counted.peek().is_some() && counted.all(SignatureReport::revocation_checked)
     }
 
     /// Somebody signed, and nothing is wrong with any signature or with the document.
@@ -56,6 +71,10 @@ pub struct SignatureReport {
     pub intact: bool,
     /// The chain from the signer to a trusted certificate, when there is a valid one.
     pub chain: Option<Vec<Certificate>>,
+    /// The signer's certificate, then its issuers. Empty unless they lead to a trusted one.
+    pub revocation: Vec<Revocation>,
+    /// See [`Report::as_of`].
+    pub as_of: Option<Timestamp>,
     pub coverage: Coverage,
     /// Each of these keeps the document from being verified.
     pub problems: Vec<String>,
@@ -64,6 +83,7 @@ pub struct SignatureReport {
     pub caveats: Vec<String>,
     /// Empty unless the signature is CMS.
     pub attributes: Attributes,
+    pub(crate) item: Option<Item>,
 }
 
 /// A CMS signer's attributes, for checks that this crate does not know.
@@ -87,6 +107,9 @@ impl SignatureReport {
             timestamp: None,
             intact: false,
             chain: None,
+            revocation: Vec::new(),
+            as_of: None,
+            item: None,
             coverage: Coverage::Unknown,
             problems: Vec::new(),
             notes: Vec::new(),
@@ -97,6 +120,11 @@ impl SignatureReport {
 
     pub fn trusted(&self) -> bool {
         self.chain.is_some()
+    }
+
+    fn revocation_checked(&self) -> bool {
+        let of_stamp = self.timestamp.iter().filter(|stamp| stamp.trusted).flat_map(|stamp| &stamp.revocation);
+        !self.revocation.is_empty() && self.revocation.iter().chain(of_stamp).all(|it| it.status.is_known())
     }
 
     /// A document timestamp from an unknown authority proves nothing, but takes nothing away either.
@@ -111,6 +139,8 @@ impl SignatureReport {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SignatureKind {
     Signature,
+    /// A signature over another one, whose report comes before it. It is judged like any other.
+    Countersignature,
     DocumentTimestamp,
 }
 
@@ -120,8 +150,8 @@ pub struct TimestampReport {
     pub time: Timestamp,
     pub authority: Certificate,
     pub trusted: bool,
-    /// The authority's chain, if it was valid at `time` but has expired since.
-    pub(crate) lapsed_chain: Option<Vec<Certificate>>,
+    /// The authority's certificate, then its issuers.
+    pub revocation: Vec<Revocation>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -136,4 +166,6 @@ pub enum Coverage {
     },
     /// The paths of the covered XML elements. The rest of the document is not covered.
     Elements(Vec<String>),
+    /// The value of the signature that a countersignature signs.
+    Signature,
 }

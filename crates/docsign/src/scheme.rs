@@ -58,7 +58,7 @@ impl Scheme {
     }
 
     pub fn verify(self, certificate: &Certificate, message: &[u8], signature: &[u8]) -> Result<(), String> {
-        let key_type = certificate.tbs().subject_public_key_info().algorithm.oid;
+        let key_type = certificate.key_type();
         let is_p256 = key_type == rfc5912::ID_EC_PUBLIC_KEY && certificate.curve() == Some(rfc5912::SECP_256_R_1);
         let algorithm: &dyn aws_lc_rs::signature::VerificationAlgorithm = match self {
             Self::Ed25519 if key_type == rfc8410::ID_ED_25519 => &aws_lc_rs::signature::ED25519,
@@ -72,7 +72,7 @@ impl Scheme {
 
     pub fn verify_digest(self, certificate: &Certificate, digest: &[u8], signature: &[u8]) -> Result<(), String> {
         strong(self.hash())?;
-        let matches = match (self, certificate.tbs().subject_public_key_info().algorithm.oid) {
+        let matches = match (self, certificate.key_type()) {
             (Self::Pkcs1(hash), rfc5912::RSA_ENCRYPTION) => {
                 let padding = rsa::Pkcs1v15Sign::new_unprefixed();
                 rsa_key(certificate)?.verify(padding, &hash.digest_info(digest), signature).is_ok()

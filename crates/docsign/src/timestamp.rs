@@ -2,12 +2,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use crate::asn1::{self, Reader, Value};
 use crate::cms::{SignedData, oids};
-use crate::trust::Purpose;
-use crate::{Certificate, Error, Hash, Result, SignatureKind, SignatureReport, Source, TimestampReport, Trust, scheme};
+use crate::{Certificate, Error, Hash, Result, Source, scheme};
 
 type Transport = dyn Fn(&[u8]) -> Result<Vec<u8>, String> + Send + Sync;
 
@@ -71,8 +70,8 @@ impl<'a> TimestampRequest<'a> {
     /// The token in `reply`, if it answers this request.
     pub fn accept(&self, reply: &[u8]) -> Result<Vec<u8>> {
         let bytes = granted(reply).map_err(Error::Timestamp)?;
-        let token =
-            Token::check(bytes, |hash| Ok(hash.digest(self.data))).map_err(|flaw| Error::Timestamp(flaw.into()))?;
+        let token = Token::check(bytes, &[], |hash| Ok(hash.digest(self.data)))
+            .map_err(|flaw| Error::Timestamp(flaw.into()))?;
         if token.nonce != self.nonce {
             return Err(Error::Timestamp("the authority's reply is for another request".into()));
         }
@@ -94,10 +93,11 @@ fn granted(reply: &[u8]) -> Result<&[u8], String> {
 
 /// A token whose signature holds and whose imprint is that of the data.
 pub(crate) struct Token {
-    time: Timestamp,
+    pub time: Timestamp,
     nonce: Vec<u8>,
-    authority: Certificate,
-    certificates: Vec<Certificate>,
+    pub authority: Certificate,
+    pub certificates: Vec<Certificate>,
+    pub revocation_info: Vec<u8>,
 }
 
 pub(crate) enum Flaw {
@@ -125,7 +125,12 @@ impl From<Flaw> for String {
 }
 
 impl Token {
-    pub fn check(bytes: &[u8], digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>) -> Result<Self, Flaw> {
+    /// `known` may have the authority's certificate, where the token lacks it.
+    pub fn check(
+        bytes: &[u8],
+        known: &[Certificate],
+        digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
+    ) -> Result<Self, Flaw> {
         let malformed = "the timestamp is malformed";
         let source = Source::from_bytes(bytes);
         let signed = SignedData::parse(&source).map_err(|_| malformed)?;
@@ -135,7 +140,7 @@ impl Token {
         };
         let content: Vec<u8> = ranges.iter().flat_map(|r| &bytes[r.start as usize..r.end as usize]).copied().collect();
         let unsupported = |why: String| Flaw::Unsupported(format!("in the timestamp, {why}"));
-        let authority = signer.certificate(&signed.certificates);
+        let authority = signer.certificate(&signed.certificates).or_else(|| signer.certificate(known));
         let authority = authority.ok_or_else(|| Flaw::Unsupported("the timestamp lacks its certificate".into()))?;
         signer.scheme().map_err(unsupported)?;
         if !signer.has_signed_attributes() {
@@ -149,38 +154,9 @@ impl Token {
         if info.imprint != digest(hash)? {
             return Err("the timestamp was made for other data".into());
         }
-        Ok(Self { time: info.time, nonce: info.nonce.to_vec(), authority, certificates: signed.certificates.clone() })
+        let SignedData { certificates, revocation_info, .. } = signed;
+        Ok(Self { time: info.time, nonce: info.nonce.to_vec(), authority, certificates, revocation_info })
     }
-
-    /// The report, and the authority's chain or why it has none.
-    pub fn judge(self, trust: &Trust) -> (TimestampReport, Result<Vec<Certificate>, String>) {
-        let chain = if self.time.duration_since(trust.now()) > CLOCK_SKEW {
-            Err(format!("its time, {}, is in the future", self.time))
-        } else {
-            trust.chain(&self.authority, &self.certificates, Purpose::Timestamps, self.time)
-        };
-        // Whoever gets hold of an expired key can state any time within its dates.
-        let (chain, lapsed_chain) = match chain {
-            Ok(chain) if !lasts_until(&chain, trust.now()) => (Err(LAPSED.into()), Some(chain)),
-            chain => (chain.map_err(|why| format!("the timestamp proves nothing: {why}")), None),
-        };
-        (TimestampReport { time: self.time, authority: self.authority, trusted: chain.is_ok(), lapsed_chain }, chain)
-    }
-}
-
-/// Trusts the report's timestamp after all, if a trusted `later` one covered it before its authority expired.
-pub(crate) fn renew(report: &mut SignatureReport, later: &TimestampReport) {
-    let Some(stamp) = &mut report.timestamp else { return };
-    let Some(chain) = stamp.lapsed_chain.take_if(|chain| lasts_until(chain, later.time)) else { return };
-    stamp.trusted = true;
-    report.notes.retain(|note| note != LAPSED);
-    if report.kind == SignatureKind::DocumentTimestamp {
-        report.chain = Some(chain);
-    }
-}
-
-fn lasts_until(chain: &[Certificate], time: Timestamp) -> bool {
-    chain.iter().all(|certificate| time <= certificate.not_after())
 }
 
 struct Info<'a> {
@@ -202,6 +178,3 @@ impl<'a> Info<'a> {
         })
     }
 }
-
-const LAPSED: &str = "the timestamp proves nothing: its authority is past its dates, and no later timestamp renews it";
-const CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(15);

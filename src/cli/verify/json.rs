@@ -26,7 +26,7 @@ pub fn report(outcome: &Result<Report, Error>) -> Value {
 fn signature(signature: &SignatureReport) -> Value {
     let timestamp = signature.timestamp.as_ref();
     json!({
-        "kind": if signature.kind == SignatureKind::Signature { "signature" } else { "document_timestamp" },
+        "kind": match signature.kind { SignatureKind::Signature => "signature", SignatureKind::Countersignature => "countersignature", SignatureKind::DocumentTimestamp => "document_timestamp" },
         "location": signature.location,
         "signer": signature.signer.as_ref().map(certificate),
         "claimed_time": signature.claimed_time,
@@ -36,6 +36,7 @@ fn signature(signature: &SignatureReport) -> Value {
         "chain": signature.chain.iter().flatten().map(certificate).collect::<Value>(),
         "covers": match &signature.coverage {
             Coverage::Unknown => Value::Null,
+            Coverage::Signature => json!({ "whole_document": false, "signature": true }),
             Coverage::Whole => json!({ "whole_document": true }),
             Coverage::Revision { len, later_changes } => {
                 json!({ "whole_document": false, "bytes": len, "later_changes": later_changes })

@@ -19,7 +19,11 @@ pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
     };
     let mut lines = Vec::new();
     for (index, signature) in report.signatures.iter().enumerate() {
-        let kind = if signature.kind == SignatureKind::Signature { "Signature" } else { "Document timestamp" };
+        let kind = match signature.kind {
+            SignatureKind::Signature => "Signature",
+            SignatureKind::Countersignature => "Countersignature",
+            SignatureKind::DocumentTimestamp => "Document timestamp",
+        };
         let location = signature.location.as_ref().map_or(String::new(), |location| format!(": {}", shown(location)));
         lines.push(format!("{kind} {} of {}{location}", index + 1, report.signatures.len()));
         lines.extend(
@@ -53,6 +57,7 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
     rows.push(("Trusted", signature.chain.as_ref().map_or("NO".into(), |chain| format!("yes: {}", path(chain)))));
     match (&signature.coverage, format) {
         (Coverage::Unknown, _) => {}
+        (Coverage::Signature, _) => rows.push(("Covers", "another signature".into())),
         (Coverage::Whole, Format::Pdf) => rows.push(("Covers", "the whole file".into())),
         (Coverage::Whole, Format::Xml) => rows.push(("Covers", "the whole document".into())),
         (Coverage::Whole, Format::Cms) => rows.push(("Covers", "the whole content".into())),

@@ -14,6 +14,8 @@ pub struct SignedData {
     pub content: Option<Vec<Range<u64>>>,
     /// Without those that cannot be read.
     pub certificates: Vec<Certificate>,
+    /// The content of the `crls` field: lists and responses, one after another.
+    pub revocation_info: Vec<u8>,
     /// Where the structure ends.
     pub end: u64,
     signer_infos: Vec<u8>,
@@ -47,13 +49,13 @@ impl SignedData {
         let certificates = fields.tagged(asn1::CONTEXT_0).map_or(Some(Vec::new()), Value::items);
         let certificates = certificates.filter(|list| list.len() <= MAX_CERTIFICATES).ok_or_else(malformed)?;
         let certificates = certificates.iter().filter_map(|value| Certificate::from_der(value.raw).ok()).collect();
-        fields.tagged(asn1::CONTEXT_1);
+        let revocation_info = fields.tagged(asn1::CONTEXT_1).map_or(Vec::new(), |field| field.body.to_vec());
         let signer_infos = fields.tagged(asn1::SET).ok_or_else(malformed)?.raw.to_vec();
         cursor.position += (rest.len() - fields.rest().len()) as u64;
         while !cursor.ends.is_empty() {
             cursor.close()?;
         }
-        Ok(Self { content_type, content, certificates, end: cursor.position, signer_infos })
+        Ok(Self { content_type, content, certificates, revocation_info, end: cursor.position, signer_infos })
     }
 
     pub fn signers(&self) -> Result<Vec<SignerInfo<'_>>, String> {

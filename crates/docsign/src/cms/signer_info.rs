@@ -1,6 +1,5 @@
 use jiff::Timestamp;
 use x509_cert::der::oid::ObjectIdentifier;
-use x509_cert::ext::pkix::SubjectKeyIdentifier;
 
 use super::oids;
 use crate::asn1::{self, Value};
@@ -36,9 +35,7 @@ impl<'a> SignerInfo<'a> {
 
     pub fn certificate(&self, candidates: &[Certificate]) -> Option<Certificate> {
         let is_named = |certificate: &&Certificate| match self.id.tag {
-            asn1::PRIMITIVE_0 => {
-                matches!(certificate.extension::<SubjectKeyIdentifier>(), Ok(Some(id)) if id.0.as_bytes() == self.id.body)
-            }
+            asn1::PRIMITIVE_0 => certificate.subject_key_id().is_some_and(|id| id == self.id.body),
             asn1::SEQUENCE => certificate
                 .raw_issuer_and_serial()
                 .is_some_and(|(issuer, serial)| [issuer, serial].concat() == self.id.body),
@@ -49,6 +46,12 @@ impl<'a> SignerInfo<'a> {
 
     pub fn has_signed_attributes(&self) -> bool {
         self.signed.is_some()
+    }
+
+    /// Whether a signed attribute names the signer's certificate by its hash.
+    pub fn binds_certificate(&self) -> bool {
+        let is_there = |kind| matches!(self.signed_attribute(kind), Ok(Some(_)));
+        is_there(oids::SIGNING_CERTIFICATE) || is_there(oids::SIGNING_CERTIFICATE_V2)
     }
 
     pub fn claimed_time(&self) -> Option<Timestamp> {

@@ -6,6 +6,7 @@ use memchr::memmem;
 use super::signer_info::SignerInfo;
 use super::{SignedData, has_header, oids};
 use crate::timestamp::{Flaw, Token};
+use crate::trust::{Item, Pool};
 use crate::{Coverage, Error, Format, Hash, Report, Result, SignatureKind, SignatureReport, Source, Trust, asn1};
 
 /// Verifies SignedData in DER, BER or PEM. A detached signature needs its `content`.
@@ -36,26 +37,31 @@ pub fn verify(source: &Source, content: Option<&Source>, trust: &Trust) -> Resul
         let digest = digests.entry(hash).or_insert_with(|| holder.digest(hash, &ranges).map_err(|e| e.to_string()));
         digest.clone()
     };
+    let mut pool = Pool::default();
+    pool.add_signed_data(&signed);
     let reports = signers.iter().map(|signer| {
         let mut report = SignatureReport::new(SignatureKind::Signature, None);
         report.coverage = Coverage::Whole;
-        examine(&signed, signer, &mut digest, trust, &mut report);
-        trust.judge(&mut report, &signed.certificates);
+        examine(&signed, signer, &mut digest, trust, &mut pool, &mut report);
         report
     });
-    Ok(Report::new(Format::Cms, reports.collect(), problems))
+    let mut reports: Vec<_> = reports.collect();
+    trust.judge(pool, &mut reports);
+    Ok(Report::new(Format::Cms, reports, problems))
 }
 
-/// Fills in the signer, the times and whether the signature is intact.
+/// Fills in the signer, the claimed time and whether the signature is intact. Returns what it added to the pool.
 pub fn examine(
     signed: &SignedData,
     signer: &SignerInfo,
     digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
     trust: &Trust,
+    pool: &mut Pool,
     report: &mut SignatureReport,
-) {
+) -> Vec<Item> {
     report.claimed_time = signer.claimed_time().or(report.claimed_time);
-    report.signer = signer.certificate(&signed.certificates).or_else(|| signer.certificate(trust.anchors()));
+    report.signer =
+        [&signed.certificates, pool.certificates(), trust.anchors()].iter().find_map(|list| signer.certificate(list));
     let checked = match &report.signer {
         Some(certificate) => signer.check(certificate, signed.content_type, digest),
         None => Err("the signer's certificate is missing or cannot be read".into()),
@@ -63,31 +69,35 @@ pub fn examine(
     report.intact = checked.is_ok();
     report.attributes = signer.attributes();
     report.problems.extend(checked.err());
-    if let Err(problem) = examine_timestamps(signer, trust, report) {
-        report.problems.push(problem);
+    let bound = report.signer.as_ref().filter(|_| signer.binds_certificate());
+    let bound = bound.and_then(|certificate| pool.add_certificate(certificate.der()));
+    let mut items = vec![pool.add_signature(report, bound.as_slice())];
+    match examine_timestamps(signer, items[0], pool, report) {
+        Ok(stamps) => items.extend(stamps),
+        Err(problem) => report.problems.push(problem),
     }
+    items
 }
 
-fn examine_timestamps(signer: &SignerInfo, trust: &Trust, report: &mut SignatureReport) -> Result<(), String> {
+fn examine_timestamps(
+    signer: &SignerInfo,
+    signature: Item,
+    pool: &mut Pool,
+    report: &mut SignatureReport,
+) -> Result<Vec<Item>, String> {
     let tokens = signer.timestamp_tokens()?;
     if tokens.len() > MAX_TIMESTAMPS {
         return Err(format!("the signature has more than {MAX_TIMESTAMPS} timestamps"));
     }
     let mut stamps = Vec::new();
     for token in tokens {
-        let (stamp, chain) = match Token::check(token.raw, |hash| Ok(hash.digest(signer.signature))) {
-            Ok(token) => token.judge(trust),
+        match Token::check(token.raw, pool.certificates(), |hash| Ok(hash.digest(signer.signature))) {
+            Ok(token) => stamps.push(pool.add_timestamp(token, &[signature])),
             Err(Flaw::Broken(why)) => return Err(why),
-            Err(Flaw::Unsupported(why)) => {
-                report.notes.push(format!("a timestamp was ignored: {why}"));
-                continue;
-            }
-        };
-        report.notes.extend(chain.err());
-        stamps.push(stamp);
+            Err(Flaw::Unsupported(why)) => report.notes.push(format!("a timestamp was ignored: {why}")),
+        }
     }
-    report.timestamp = stamps.into_iter().min_by_key(|stamp| (!stamp.trusted, stamp.time));
-    Ok(())
+    Ok(stamps)
 }
 
 /// A signature over attributes is also a valid one, without attributes, over their encoding.

@@ -8,8 +8,9 @@ use super::revisions::{self, Change};
 use super::syntax::{Dict, Document, Object, is_space};
 use super::too_large;
 use crate::cms::{self, SignedData, oids};
-use crate::timestamp::{self, Token};
-use crate::{Certificate, Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
+use crate::timestamp::Token;
+use crate::trust::{Item, Pool};
+use crate::{Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
 
 pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
     let document = Document::open(source, source.len())?;
@@ -19,34 +20,32 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
     if fields.len() > MAX_SIGNATURES {
         return Err(too_large(format_args!("it has more than {MAX_SIGNATURES} signatures")));
     }
+    let mut pool = Pool::default();
+    // A damaged store takes nothing from the signatures.
+    let _ = add_store(&document, &catalog, &mut pool);
     let mut signatures = Vec::new();
     for field in fields {
-        signatures.push(Signature::examine(&document, field, trust)?);
+        signatures.push(Signature::examine(&document, field, trust, &mut pool)?);
     }
     signatures.sort_by_key(|signature| signature.end.unwrap_or(u64::MAX));
 
-    let stored = stored_certificates(&document, &catalog).unwrap_or_default();
+    let mut earlier = Vec::new();
+    for signature in &mut signatures {
+        if let Some(token) = signature.token.take() {
+            signature.items.push(pool.add_document_timestamp(token, &earlier, &mut signature.report));
+        }
+        earlier.append(&mut signature.items);
+    }
+
     let mut later = Later { revision: document, changes: BTreeSet::new(), fault: None, is_signed: false };
-    let mut stamp = None;
     for signature in signatures.iter_mut().rev() {
         if let Err(problem) = signature.judge_coverage(source, &mut later) {
             signature.report.problems.push(problem);
         }
-        let Signature { report, certificates, .. } = signature;
-        if let Some(later) = &stamp {
-            timestamp::renew(report, later);
-        }
-        if report.kind == SignatureKind::DocumentTimestamp {
-            stamp = report.timestamp.clone().filter(|stamp| stamp.trusted && report.accepted()).or(stamp);
-            continue;
-        }
-        // A later document timestamp also proves that the signature existed.
-        if stamp.is_some() && !report.timestamp.as_ref().is_some_and(|own| own.trusted) {
-            report.timestamp.clone_from(&stamp);
-        }
-        trust.judge(report, &[&certificates[..], &stored].concat());
     }
-    Ok(Report::new(Format::Pdf, signatures.into_iter().map(|signature| signature.report).collect(), Vec::new()))
+    let mut reports: Vec<_> = signatures.into_iter().map(|signature| signature.report).collect();
+    trust.judge(pool, &mut reports);
+    Ok(Report::new(Format::Pdf, reports, Vec::new()))
 }
 
 struct Signature {
@@ -54,7 +53,10 @@ struct Signature {
     value: Object,
     /// Where the signed bytes end, if the byte range is sound.
     end: Option<u64>,
-    certificates: Vec<Certificate>,
+    /// What its value added to the pool.
+    items: Vec<Item>,
+    /// A document timestamp, until it is known what came before it.
+    token: Option<Token>,
     report: SignatureReport,
 }
 
@@ -69,21 +71,21 @@ struct Later<'a> {
 }
 
 impl Signature {
-    fn examine(document: &Document, field: Field, trust: &Trust) -> Result<Self> {
+    fn examine(document: &Document, field: Field, trust: &Trust, pool: &mut Pool) -> Result<Self> {
         let dict = document.dict(&field.dict(document)?, "V")?;
         let is_timestamp = dict.get("SubFilter").is_name("ETSI.RFC3161");
         let kind = if is_timestamp { SignatureKind::DocumentTimestamp } else { SignatureKind::Signature };
         let mut report = SignatureReport::new(kind, Some(field.name.clone()));
         report.claimed_time = dict.get("M").as_text().and_then(|text| date(&text));
         let value = dict.get("Contents").as_bytes().map(|bytes| Object::String(bytes.into())).unwrap_or_default();
-        let mut signature = Self { field, value, end: None, certificates: Vec::new(), report };
-        if let Err(problem) = signature.check(document.file.source, &dict, trust) {
+        let mut signature = Self { field, value, end: None, items: Vec::new(), token: None, report };
+        if let Err(problem) = signature.check(document.file.source, &dict, trust, pool) {
             signature.report.problems.push(problem);
         }
         Ok(signature)
     }
 
-    fn check(&mut self, source: &Source, dict: &Dict, trust: &Trust) -> Result<(), String> {
+    fn check(&mut self, source: &Source, dict: &Dict, trust: &Trust, pool: &mut Pool) -> Result<(), String> {
         let contents = dict.get("Contents").as_bytes().ok_or("the signature has no value")?;
         let ranges = signed_ranges(source, dict, contents)?;
         self.end = Some(ranges[1].end);
@@ -95,11 +97,7 @@ impl Signature {
             return Err("data that nobody signed follows the signature's value".into());
         }
         if self.report.kind == SignatureKind::DocumentTimestamp {
-            let (stamp, chain) = Token::check(bytes, digest)?.judge(trust);
-            self.report.intact = true;
-            self.report.signer = Some(stamp.authority.clone());
-            self.report.timestamp = Some(stamp);
-            self.report.chain = chain.map_err(|why| self.report.notes.push(why)).ok();
+            self.token = Some(Token::check(bytes, pool.certificates(), digest)?);
             return Ok(());
         }
         if !["ETSI.CAdES.detached", "adbe.pkcs7.detached"].iter().any(|name| dict.get("SubFilter").is_name(name)) {
@@ -109,8 +107,8 @@ impl Signature {
         let ([signer], None, oids::DATA) = (&signed.signers()?[..], &signed.content, signed.content_type) else {
             return Err("the signature's value is not one detached signature".into());
         };
-        cms::examine(&signed, signer, digest, trust, &mut self.report);
-        self.certificates.clone_from(&signed.certificates);
+        self.items = pool.add_signed_data(&signed);
+        self.items.extend(cms::examine(&signed, signer, digest, trust, pool, &mut self.report));
         Ok(())
     }
 
@@ -180,15 +178,18 @@ pub(super) fn signed_ranges(
     Ok([0..hole, rest..end])
 }
 
-/// The document security store's certificates, which may complete a chain.
-fn stored_certificates(document: &Document, catalog: &Dict) -> Result<Vec<Certificate>> {
-    let mut certificates = Vec::new();
-    for id in document.array(&document.dict(catalog, "DSS")?, "Certs")?.iter().filter_map(Object::as_ref).take(200) {
-        if let Object::Stream(dict, start) = document.get(id)? {
-            certificates.extend(Certificate::from_der(&document.decoded(id, &dict, start)?).ok());
+/// The document security store (ISO 32000-2 §12.8.4.3).
+fn add_store(document: &Document, catalog: &Dict, pool: &mut Pool) -> Result<()> {
+    let store = document.dict(catalog, "DSS")?;
+    let add_certificate: fn(&mut Pool, &[u8]) -> Option<Item> = Pool::add_certificate;
+    for (key, add) in [("Certs", add_certificate), ("CRLs", Pool::add_crl), ("OCSPs", Pool::add_ocsp)] {
+        for id in document.array(&store, key)?.iter().filter_map(Object::as_ref).take(200) {
+            if let Object::Stream(dict, start) = document.get(id)? {
+                add(pool, &document.decoded(id, &dict, start)?);
+            }
         }
     }
-    Ok(certificates)
+    Ok(())
 }
 
 /// ISO 32000-2 §7.9.4, down to the second.

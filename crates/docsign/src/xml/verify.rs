@@ -5,6 +5,7 @@ use super::c14n::{Budget, Selection};
 use super::reference::{Ids, Reference, child, children, optional_child};
 use super::tree::{Kind, Node, Tree};
 use super::{coverage, encoding, too_large};
+use crate::trust::Pool;
 use crate::{Certificate, Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
 
 pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
@@ -12,16 +13,19 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
     let (text, _) = encoding::decode(&bytes)?;
     let tree = Tree::parse(&text)?;
     let verifier = Verifier { ids: Ids::of(&tree), budget: Budget::for_document(&tree), tree: &tree, trust };
+    let mut pool = Pool::default();
     let mut covered = Vec::new();
     let mut reports = Vec::new();
     for signature in signatures(&tree)? {
         let mut report = SignatureReport::new(SignatureKind::Signature, Some(signature.path()));
-        match verifier.signature(signature, &mut report) {
+        match verifier.signature(signature, &mut pool, &mut report) {
             Ok(selections) => covered.extend(selections),
             Err(problem) => report.problems.insert(0, problem),
         }
+        pool.add_signature(&mut report, &[]);
         reports.push(report);
     }
+    trust.judge(pool, &mut reports);
     let problems = if covered.is_empty() { Vec::new() } else { coverage::problems(&tree, &verifier.ids, &covered) };
     Ok(Report::new(Format::Xml, reports, problems))
 }
@@ -49,13 +53,20 @@ struct Verifier<'t> {
 
 impl<'t> Verifier<'t> {
     /// Returns what the signature covers, if it is intact.
-    fn signature(&self, signature: Node<'t>, report: &mut SignatureReport) -> Result<Vec<Selection<'t>>, String> {
+    fn signature(
+        &self,
+        signature: Node<'t>,
+        pool: &mut Pool,
+        report: &mut SignatureReport,
+    ) -> Result<Vec<Selection<'t>>, String> {
         let certificates = certificates(signature)?;
         let signed_info = child(signature, "SignedInfo")?;
         let signer = self.signer(signature, signed_info, &certificates);
         let likely = certificates.iter().find(|certificate| !certificate.is_ca()).or(certificates.first());
         report.signer = signer.as_ref().ok().or(likely).cloned();
-        self.trust.judge(report, &certificates);
+        for certificate in &certificates {
+            pool.add_certificate(certificate.der());
+        }
         let signer = signer?;
         // Unsigned text before it would start the text of the element around the signature.
         if signature.elements().next().is_some_and(|first| first.index != signed_info.index) {

@@ -8,6 +8,7 @@ use super::shape;
 use crate::cms::{self, SignedData, oids};
 use crate::pdf::syntax::{Dict, Document, Object};
 use crate::pdf::{page, verify};
+use crate::trust::Pool;
 use crate::{Certificate, Coverage, Hash, Result, SignatureKind, SignatureReport, Source, Trust};
 
 /// A PDF that claims to be an original of some length and one update.
@@ -115,7 +116,8 @@ impl<'a> Annexed<'a> {
         };
         let mut report = SignatureReport::new(SignatureKind::Signature, Some(field_name));
         report.coverage = Coverage::Whole;
-        cms::examine(&signed, signer, digest, &Trust::new(Vec::new(), Timestamp::UNIX_EPOCH), &mut report);
+        let (trust, mut pool) = (Trust::new(Vec::new(), Timestamp::UNIX_EPOCH), Pool::default());
+        cms::examine(&signed, signer, digest, &trust, &mut pool, &mut report);
         match (report.problems.first().cloned(), report.signer.clone().filter(|_| report.intact)) {
             (None, Some(certificate)) => Ok((certificate, report)),
             (problem, _) => Err(problem.unwrap_or_else(|| "it is not intact".into())),

@@ -1,12 +1,17 @@
 //! Builds and judges certificate chains (RFC 5280 §6, without revocation or required policies).
 
-use jiff::Timestamp;
+mod pool;
+mod status;
+
+use jiff::{SignedDuration, Timestamp};
 use x509_cert::certificate::Version;
 use x509_cert::der::oid::ObjectIdentifier;
 use x509_cert::der::oid::db::rfc5280;
 use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, NameConstraints, PolicyConstraints};
 
-use crate::{Certificate, SignatureReport, names};
+use crate::{Certificate, SignatureKind, SignatureReport, TimestampReport, names};
+pub(crate) use pool::{Item, Pool};
+pub use status::{Reason, Revocation, Revoked, Status};
 
 /// The certificates that the person trusts, and the present time.
 pub struct Trust {
@@ -30,17 +35,58 @@ impl Trust {
         &self.anchors
     }
 
-    pub(crate) fn now(&self) -> Timestamp {
-        self.now
-    }
-
-    /// Judges the report's signer as of its trusted timestamp, or else as of now.
-    pub(crate) fn judge(&self, report: &mut SignatureReport, others: &[Certificate]) {
-        let Some(signer) = &report.signer else { return };
-        let time = report.timestamp.as_ref().filter(|stamp| stamp.trusted).map_or(self.now, |stamp| stamp.time);
-        match self.chain(signer, others, Purpose::Documents, time) {
-            Ok(chain) => report.chain = Some(chain),
-            Err(problem) => report.problems.push(problem),
+    /// Judges each report's signer as of its earliest trusted timestamp, or else as of now. Call it last.
+    pub(crate) fn judge(&self, pool: Pool, reports: &mut [SignatureReport]) {
+        let mut proofs: Vec<Option<TimestampReport>> = vec![None; pool.parts.len()];
+        let mut judged = Vec::new();
+        for (index, parts) in pool.parts.iter().enumerate().rev() {
+            let proof = proofs[index].clone();
+            let mut offers: Vec<_> = parts.iter().map(|part| (*part, proof.clone())).collect();
+            if let Some(stamp) = pool.stamps.iter().find(|stamp| stamp.item.0 == index) {
+                let (time, authority) = (stamp.token.time, stamp.token.authority.clone());
+                let proven = proof.as_ref().map_or(self.now, |proof| proof.time);
+                let chain = match self.chain(&authority, &pool.certificates, Purpose::Timestamps, time) {
+                    _ if time.duration_since(self.now) > SignedDuration::from_mins(15) => {
+                        Err(format!("its time, {time}, is in the future"))
+                    }
+                    Ok(chain) if chain.iter().any(|it| it.not_after() < proven) => {
+                        Err("its authority is past its dates, and no later timestamp renews it".into())
+                    }
+                    chain => chain,
+                };
+                let report = TimestampReport { time, authority, trusted: chain.is_ok(), revocation: Vec::new() };
+                let best = if report.trusted { Some(report.clone()) } else { proof };
+                offers.extend(stamp.covers.iter().map(|item| (*item, best.clone())));
+                judged.push((stamp, report, chain.map_err(|why| format!("the timestamp proves nothing: {why}"))));
+            }
+            for (item, offer) in offers {
+                proofs[item.0] = proofs[item.0].take().into_iter().chain(offer).min_by_key(|proof| proof.time);
+            }
+        }
+        for report in reports {
+            if pool.has_overflowed {
+                report.problems.push("the document holds too many certificates, lists or timestamps".into());
+            }
+            for (stamp, outcome, chain) in judged.iter().rev() {
+                if report.item == Some(stamp.item) {
+                    report.timestamp = Some(outcome.clone());
+                    report.chain = chain.clone().map_err(|why| report.notes.push(why)).ok();
+                } else if !stamp.has_own_report && report.item.is_some_and(|item| stamp.covers.contains(&item)) {
+                    report.timestamp.get_or_insert_with(|| outcome.clone());
+                    report.notes.extend(chain.clone().err());
+                }
+            }
+            let Some(signer) = report.signer.as_ref().filter(|_| report.kind != SignatureKind::DocumentTimestamp)
+            else {
+                continue;
+            };
+            let proof = report.item.and_then(|item| proofs[item.0].clone());
+            let time = proof.as_ref().map_or(self.now, |proof| proof.time);
+            match self.chain(signer, &pool.certificates, Purpose::Documents, time) {
+                Ok(chain) => report.chain = Some(chain),
+                Err(problem) => report.problems.push(problem),
+            }
+            report.timestamp = proof.or(report.timestamp.take());
         }
     }
 

@@ -1,0 +1,126 @@
+//! What one document holds for judging its signers, and what its timestamps cover.
+
+use std::collections::HashMap;
+
+use crate::asn1::{self, Reader};
+use crate::cms::SignedData;
+use crate::timestamp::Token;
+use crate::{Certificate, Hash, SignatureReport};
+
+/// The formats fill one pool for a document, then hand it to [`crate::Trust::judge`] with their reports.
+///
+/// Adding the same bytes again parses nothing and gives the same [`Item`]. What cannot be read is left out. A pool that
+/// overflows keeps every signature from being verified, since what was dropped may have been a revocation.
+#[derive(Default)]
+pub(crate) struct Pool {
+    pub(super) certificates: Vec<Certificate>,
+    pub(super) stamps: Vec<Stamp>,
+    /// For each item, the earlier items that are part of it.
+    pub(super) parts: Vec<Vec<Item>>,
+    pub(super) has_overflowed: bool,
+    known: HashMap<Vec<u8>, Option<Item>>,
+}
+
+/// Something whose age a timestamp can prove: a certificate, a list, a response, a signature or another timestamp.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Item(pub(super) usize);
+
+pub(super) struct Stamp {
+    pub item: Item,
+    pub token: Token,
+    pub covers: Vec<Item>,
+    pub has_own_report: bool,
+}
+
+impl Pool {
+    pub fn certificates(&self) -> &[Certificate] {
+        &self.certificates
+    }
+
+    pub fn add_certificate(&mut self, der: &[u8]) -> Option<Item> {
+        self.add(der, |pool, _| Certificate::from_der(der).ok().map(|parsed| pool.certificates.push(parsed)))
+    }
+
+    /// A `CertificateList`.
+    pub fn add_crl(&mut self, der: &[u8]) -> Option<Item> {
+        self.add(der, |_, _| Some(()))
+    }
+
+    /// An `OCSPResponse`, or the `BasicOCSPResponse` inside one.
+    pub fn add_ocsp(&mut self, der: &[u8]) -> Option<Item> {
+        self.add(der, |_, _| Some(()))
+    }
+
+    /// The `certificates` and `crls` fields.
+    pub fn add_signed_data(&mut self, signed: &SignedData) -> Vec<Item> {
+        self.add_fields(&signed.certificates, &signed.revocation_info)
+    }
+
+    /// Call it once `report.intact` is settled. `signed` is what the signature itself vouches for: its certificate if a
+    /// signed property names that by its hash, and revocation data in signed properties.
+    pub fn add_signature(&mut self, report: &mut SignatureReport, signed: &[Item]) -> Item {
+        *report.item.insert(self.item(if report.intact { signed.to_vec() } else { Vec::new() }))
+    }
+
+    /// `covers` is what went into the token's imprint: one signature for a signature timestamp, and for an archive
+    /// timestamp also earlier timestamps and stored data. What a covered timestamp covers need not be named again.
+    pub fn add_timestamp(&mut self, token: Token, covers: &[Item]) -> Item {
+        self.add_stamp(token, covers, false)
+    }
+
+    /// A timestamp that has a report of its own, whose signer and `intact` this fills in.
+    pub fn add_document_timestamp(&mut self, token: Token, covers: &[Item], report: &mut SignatureReport) -> Item {
+        report.intact = true;
+        report.signer = Some(token.authority.clone());
+        *report.item.insert(self.add_stamp(token, covers, true))
+    }
+
+    fn add_stamp(&mut self, token: Token, covers: &[Item], has_own_report: bool) -> Item {
+        let parts = self.add_fields(&token.certificates, &token.revocation_info);
+        let item = self.item(parts);
+        if self.stamps.len() < MAX_STAMPS {
+            self.stamps.push(Stamp { item, token, covers: covers.to_vec(), has_own_report });
+        } else {
+            self.has_overflowed = true;
+        }
+        item
+    }
+
+    fn add_fields(&mut self, certificates: &[Certificate], revocation_info: &[u8]) -> Vec<Item> {
+        let mut items = Vec::new();
+        for certificate in certificates {
+            items.extend(self.add_certificate(certificate.der()));
+        }
+        for choice in Reader::new(revocation_info) {
+            items.extend(match choice.tag {
+                // RFC 5940. Another format will not parse as a response.
+                asn1::CONTEXT_1 => choice.reader().nth(1).and_then(|response| self.add_ocsp(response.raw)),
+                _ => self.add_crl(choice.raw),
+            });
+        }
+        items
+    }
+
+    fn add(&mut self, der: &[u8], keep: impl FnOnce(&mut Self, Item) -> Option<()>) -> Option<Item> {
+        let id = Hash::Sha256.digest(der);
+        if let Some(item) = self.known.get(&id) {
+            return *item;
+        }
+        if self.known.len() == MAX_OBJECTS {
+            self.has_overflowed = true;
+            return None;
+        }
+        let item = self.item(Vec::new());
+        let item = keep(self, item).map(|()| item);
+        self.known.insert(id, item);
+        item
+    }
+
+    fn item(&mut self, parts: Vec<Item>) -> Item {
+        self.parts.push(parts);
+        Item(self.parts.len() - 1)
+    }
+}
+
+const MAX_OBJECTS: usize = 2_000;
+const MAX_STAMPS: usize = 400;
