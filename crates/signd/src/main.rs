@@ -4,9 +4,9 @@ use clap::Parser;
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let config = signd::Config::parse();
+    let flags = signd::Flags::parse();
     signd::start_logging();
-    match signd::run(config).await {
+    match signd::run(flags).await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");

@@ -15,11 +15,12 @@ use sqlx::any::AnyRow;
 use tokio::task::JoinSet;
 use url::Url;
 
-use crate::app::App;
-use crate::db::Transaction;
-use crate::error::{ApiError, Result};
-use crate::http::extract::Path;
-use crate::{clock, outside, secret};
+use super::envelope::check_envelope_id;
+use super::state::Freesign;
+use crate::shared::db::Transaction;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::extract::Path;
+use crate::shared::{clock, outside, secret};
 
 const PATIENCE: Duration = Duration::from_secs(6);
 const GIVE_UP_AFTER: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -62,8 +63,8 @@ pub struct Anchor {
 
 impl Anchor {
     /// Empty where no calendar is configured.
-    pub async fn submit(app: &App, [first, second]: [(Kind, [u8; 32]); 2]) -> Vec<Self> {
-        if app.config.calendar.is_empty() {
+    pub async fn submit(app: &Freesign, [first, second]: [(Kind, [u8; 32]); 2]) -> Vec<Self> {
+        if app.options.calendar.is_empty() {
             return Vec::new();
         }
         let submit = async |(kind, hash)| {
@@ -73,11 +74,11 @@ impl Anchor {
         <[Self; 2]>::from(tokio::join!(submit(first), submit(second))).into()
     }
 
-    pub fn embeddable(&self, app: &App) -> Option<&[u8]> {
-        self.proof.as_deref().filter(|proof| !app.config.no_embedded_proofs && proof.len() <= MAX_EMBEDDED_LEN)
+    pub fn embeddable(&self, app: &Freesign) -> Option<&[u8]> {
+        self.proof.as_deref().filter(|proof| !app.options.no_embedded_proofs && proof.len() <= MAX_EMBEDDED_LEN)
     }
 
-    pub fn as_sealed(&self, app: &App, envelope_id: &str) -> Value {
+    pub fn as_sealed(&self, app: &Freesign, envelope_id: &str) -> Value {
         json!({
             "id": self.id,
             "kind": self.kind.name(),
@@ -92,7 +93,7 @@ impl Anchor {
 
     pub async fn insert(
         &self,
-        app: &App,
+        app: &Freesign,
         transaction: &mut Transaction,
         envelope_id: &str,
         signer_id: &str,
@@ -106,7 +107,7 @@ impl Anchor {
         let insert = insert.bind(&self.id).bind(envelope_id).bind(signer_id).bind(self.kind.name()).bind(cms_sha256);
         let insert =
             insert.bind(hex::encode(self.hash)).bind(self.proof.clone()).bind(self.at).bind(self.submitted_at());
-        insert.bind(self.at + clock::millis(app.config.calendar_retry)).execute(&mut **transaction).await?;
+        insert.bind(self.at + clock::millis(app.options.calendar_retry)).execute(&mut **transaction).await?;
         Ok(())
     }
 
@@ -116,7 +117,7 @@ impl Anchor {
 }
 
 /// An envelope's anchors, as its receipt lists them.
-pub async fn list(app: &App, envelope_id: &str) -> Result<Vec<Value>> {
+pub async fn list(app: &Freesign, envelope_id: &str) -> Result<Vec<Value>> {
     let describe = |row: &AnyRow| -> sqlx::Result<Value> {
         let text = |name| row.try_get::<String, _>(name);
         let time = |name| row.try_get::<Option<i64>, _>(name).map(|at| at.map(clock::text));
@@ -139,16 +140,16 @@ pub async fn list(app: &App, envelope_id: &str) -> Result<Vec<Value>> {
     };
     let select =
         sqlx::query("SELECT * FROM anchors WHERE envelope_id = $1 ORDER BY kind, created_at").bind(envelope_id);
-    Ok(select.fetch_all(app.db.reader()).await?.iter().map(describe).collect::<sqlx::Result<_>>()?)
+    Ok(select.fetch_all(app.shared.db.reader()).await?.iter().map(describe).collect::<sqlx::Result<_>>()?)
 }
 
-pub async fn proof(app: &App, envelope_id: &str, id: &str) -> Result<Vec<u8>> {
-    super::receipts::check_envelope_id(envelope_id)?;
+pub async fn proof(app: &Freesign, envelope_id: &str, id: &str) -> Result<Vec<u8>> {
+    check_envelope_id(envelope_id)?;
     if !evidence::is_id(id, "ots") {
         return Err(ApiError::bad_request("invalid_anchor_id", "An anchor's ID is ots_ and 32 hex digits."));
     }
     let select = sqlx::query_scalar("SELECT proof FROM anchors WHERE id = $1 AND envelope_id = $2").bind(id);
-    match select.bind(envelope_id).fetch_optional(app.db.reader()).await? {
+    match select.bind(envelope_id).fetch_optional(app.shared.db.reader()).await? {
         Some(Some(proof)) => Ok(proof),
         Some(None) => Err(ApiError::not_found("proof_not_ready", "No calendar has answered yet. Try again later.")),
         None => {
@@ -158,18 +159,18 @@ pub async fn proof(app: &App, envelope_id: &str, id: &str) -> Result<Vec<u8>> {
 }
 
 pub async fn download(
-    State(app): State<Arc<App>>,
+    State(app): State<Arc<Freesign>>,
     Path((envelope_id, id)): Path<(String, String)>,
 ) -> Result<impl IntoResponse> {
     Ok(([(header::CONTENT_TYPE, "application/vnd.opentimestamps.ots")], proof(&app, &envelope_id, &id).await?))
 }
 
 /// Submits deferred anchors and upgrades pending ones, as they fall due.
-pub async fn sweep(app: Arc<App>) -> anyhow::Result<()> {
+pub async fn sweep(app: Arc<Freesign>) -> anyhow::Result<()> {
     let started = clock::now();
-    while !app.config.calendar.is_empty() {
+    while !app.options.calendar.is_empty() {
         let due = sqlx::query("SELECT * FROM anchors WHERE due_at < $1 ORDER BY due_at LIMIT $2").bind(started);
-        let due = due.bind(BATCH).fetch_all(app.db.reader()).await?;
+        let due = due.bind(BATCH).fetch_all(app.shared.db.reader()).await?;
         if due.is_empty() {
             break;
         }
@@ -179,13 +180,13 @@ pub async fn sweep(app: Arc<App>) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn advance(app: Arc<App>, row: AnyRow) -> anyhow::Result<()> {
+async fn advance(app: Arc<Freesign>, row: AnyRow) -> anyhow::Result<()> {
     let (id, now): (String, _) = (row.try_get("id")?, clock::now());
     let is_last_try = now - row.try_get::<i64, _>("created_at")? > clock::millis(GIVE_UP_AFTER);
-    let next = (!is_last_try).then_some(now + clock::millis(app.config.calendar_retry));
+    let next = (!is_last_try).then_some(now + clock::millis(app.options.calendar_retry));
     // Moving the date claims the anchor, so that only one copy of the service asks.
     let claim = sqlx::query("UPDATE anchors SET due_at = $2 WHERE id = $1 AND due_at = $3").bind(&id).bind(next);
-    if claim.bind(row.try_get::<i64, _>("due_at")?).execute(app.db.writer()).await?.rows_affected() == 0 {
+    if claim.bind(row.try_get::<i64, _>("due_at")?).execute(app.shared.db.writer()).await?.rows_affected() == 0 {
         return Ok(());
     }
     let (proof, update) = match row.try_get::<Option<Vec<u8>>, _>("proof")? {
@@ -201,22 +202,22 @@ async fn advance(app: Arc<App>, row: AnyRow) -> anyhow::Result<()> {
         }
     };
     if let Some(proof) = proof {
-        sqlx::query(update).bind(&id).bind(proof.to_bytes()).bind(clock::now()).execute(app.db.writer()).await?;
+        sqlx::query(update).bind(&id).bind(proof.to_bytes()).bind(clock::now()).execute(app.shared.db.writer()).await?;
     }
     Ok(())
 }
 
-async fn stamp(app: &App, hash: [u8; 32]) -> Option<Proof> {
+async fn stamp(app: &Freesign, hash: [u8; 32]) -> Option<Proof> {
     let salt = secret::random();
     let submission = Proof::submission(&hash, &salt);
     let asks: JoinSet<_> =
-        app.config.calendar.iter().map(|url| ask(url.clone(), "digest".into(), Some(submission))).collect();
+        app.options.calendar.iter().map(|url| ask(url.clone(), "digest".into(), Some(submission))).collect();
     Proof::from_replies(hash, &salt, &asks.join_all().await.into_iter().flatten().collect::<Vec<_>>())
 }
 
 /// Asks only configured calendars, whatever address the proof names.
-async fn upgrade(app: &App, proof: Proof) -> Option<Proof> {
-    let all = &app.config.calendar;
+async fn upgrade(app: &Freesign, proof: Proof) -> Option<Proof> {
+    let all = &app.options.calendar;
     for pending in proof.pending().into_iter().take(all.len()) {
         let named = all.iter().find(|url| url.as_str().trim_end_matches('/') == pending.calendar.trim_end_matches('/'));
         for calendar in named.map_or(&all[..], std::slice::from_ref) {

@@ -9,13 +9,13 @@ use serde_json::{Value, json};
 
 use super::envelope::{Envelope, RACED};
 use super::fields::Fields;
+use super::state::Freesign;
 use super::step::Fact;
-use crate::app::App;
-use crate::clock;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::http::extract::{Json, Path};
-use crate::rate_limit::RateLimit;
+use crate::shared::clock;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::http::extract::{Json, Path};
+use crate::shared::rate_limit::RateLimit;
 
 const PER_NETWORK: RateLimit = RateLimit {
     name: "envelopes",
@@ -26,7 +26,7 @@ const PER_NETWORK: RateLimit = RateLimit {
 };
 
 pub async fn create(
-    State(app): State<Arc<App>>,
+    State(app): State<Arc<Freesign>>,
     client: Client,
     Json(body): Json<Fields>,
 ) -> Result<axum::Json<Value>> {
@@ -38,8 +38,13 @@ pub async fn create(
     Ok(axum::Json(reply))
 }
 
-pub async fn open(app: &App, client: &Client, document_sha256: &str, session: Option<PublicKey>) -> Result<Envelope> {
-    PER_NETWORK.take(app, &client.network()).await?;
+pub async fn open(
+    app: &Freesign,
+    client: &Client,
+    document_sha256: &str,
+    session: Option<PublicKey>,
+) -> Result<Envelope> {
+    app.shared.limits.take(&PER_NETWORK, &client.network()).await?;
     let mut envelope = Envelope::new(app, document_sha256);
     let thumbprint = session.as_ref().map(PublicKey::thumbprint);
     let data = json!({"document_sha256": document_sha256, "session_pubkey_sha256": thumbprint});
@@ -50,7 +55,7 @@ pub async fn open(app: &App, client: &Client, document_sha256: &str, session: Op
 }
 
 pub async fn bind(
-    State(app): State<Arc<App>>,
+    State(app): State<Arc<Freesign>>,
     Path(id): Path<String>,
     client: Client,
     Json(body): Json<Fields>,

@@ -1,5 +1,6 @@
 //! An envelope: its steps, what they add up to, and adding one.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use evidence::PublicKey;
@@ -7,14 +8,14 @@ use evidence::audit::Event;
 use evidence::record::Record;
 use serde_json::{Value, json};
 
+use super::options::LONGEST_ENVELOPE;
+use super::state::Freesign;
 use super::step::{self, Fact, Final, Signer, Step};
-use crate::app::App;
-use crate::config::LONGEST_ENVELOPE;
-use crate::db::Transaction;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::{clock, secret};
+use crate::shared::db::Transaction;
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::{clock, secret};
 
 /// A ceremony takes about ten.
 const MAX_STEPS: usize = 200;
@@ -23,13 +24,6 @@ const MAX_SIGNERS: usize = 10;
 const DRAFT_RETENTION: Duration = LONGEST_ENVELOPE.saturating_add(Duration::from_secs(24 * 3600));
 /// The code of a refusal that means: another request came first, so decide again.
 pub const RACED: &str = "envelope_busy";
-/// The last item is the time of the step before, which a restored database or a standby that took over may lack.
-pub const ADD_STEP: &str = "
-    INSERT INTO steps (envelope_id, number, nonce, once, digest, created_at, body)
-    SELECT value->>0, CAST(value->>1 AS BIGINT), value->>2, value->>3, value->>4, CAST(value->>5 AS BIGINT), value->>6
-    FROM given WHERE value->>7 IS NULL OR CAST(value->>7 AS BIGINT) =
-        (SELECT created_at FROM steps WHERE envelope_id = value->>0 AND number = CAST(value->>1 AS BIGINT) - 1)
-    ON CONFLICT DO NOTHING RETURNING envelope_id";
 
 pub struct Envelope {
     pub id: String,
@@ -41,19 +35,19 @@ pub struct Envelope {
 
 impl Envelope {
     /// Not stored until its first step is.
-    pub fn new(app: &App, document_sha256: &str) -> Self {
+    pub fn new(app: &Freesign, document_sha256: &str) -> Self {
         let created_at = clock::now();
-        let expires_at = created_at + clock::millis(app.config.envelope_lifetime);
+        let expires_at = created_at + clock::millis(app.options.envelope_lifetime);
         let (id, document_sha256) = (secret::random_id("env"), document_sha256.to_owned());
         Self { id, document_sha256, created_at, expires_at, steps: Vec::new() }
     }
 
-    pub async fn find(app: &App, id: &str) -> Result<Option<Self>> {
+    pub async fn find(app: &Freesign, id: &str) -> Result<Option<Self>> {
         if !evidence::is_id(id, "env") {
             return Ok(None);
         }
         let select = sqlx::query_scalar("SELECT body FROM steps WHERE envelope_id = $1 ORDER BY number").bind(id);
-        let bodies: Vec<String> = select.fetch_all(app.db.reader()).await?;
+        let bodies: Vec<String> = select.fetch_all(app.shared.db.reader()).await?;
         let steps: Option<Vec<Step>> = bodies.iter().map(|body| serde_json::from_str(body).ok()).collect();
         let steps = steps.filter(|steps| steps.iter().all(|step| step.version == step::VERSION));
         let steps = steps.ok_or_else(|| ApiError::internal("a stored step is damaged, or from a newer version"))?;
@@ -64,20 +58,20 @@ impl Envelope {
         Ok(Some(Self { id: id.to_owned(), document_sha256, created_at, expires_at, steps }))
     }
 
-    pub async fn load(app: &App, id: &str) -> Result<Self> {
+    pub async fn load(app: &Freesign, id: &str) -> Result<Self> {
         let missing = || ApiError::not_found("envelope_not_found", "There is no such envelope. Start again.");
         Self::find(app, id).await?.ok_or_else(missing)
     }
 
     /// A step that records `fact`, and `data` in the audit chain.
-    pub fn step(&self, app: &App, client: &Client, fact: Fact, signer_id: Option<&str>, data: Value) -> Step {
+    pub fn step(&self, app: &Freesign, client: &Client, fact: Fact, signer_id: Option<&str>, data: Value) -> Step {
         let at = if self.steps.is_empty() { self.created_at } else { clock::now() };
         let event = Event {
             id: secret::random_id("evt"),
             envelope_id: self.id.clone(),
             signer_id: signer_id.map(str::to_owned),
             event_type: fact.event_type().into(),
-            ip_hash: Some(app.secret.tag("address", &[&self.id, &client.address.to_string()])),
+            ip_hash: Some(app.shared.secret.tag("address", &[&self.id, &client.address.to_string()])),
             user_agent_hash: client.header("user-agent").map(evidence::sha256_hex),
             created_at: clock::text(at),
             ..Event::default()
@@ -87,13 +81,13 @@ impl Envelope {
     }
 
     /// Fails with [`RACED`] if the stored envelope does not end with this one's last step.
-    pub async fn append(&mut self, app: &App, step: Step) -> Result<()> {
+    pub async fn append(&mut self, app: &Freesign, step: Step) -> Result<()> {
         let written = app.add_step.write(self.row(&step)?).await?;
         written.then(|| self.steps.push(step)).ok_or_else(raced)
     }
 
     /// As [`Envelope::append`], in one commit with what `transaction` has written.
-    pub async fn append_in(&mut self, app: &App, mut transaction: Transaction, step: Step) -> Result<()> {
+    pub async fn append_in(&mut self, app: &Freesign, mut transaction: Transaction, step: Step) -> Result<()> {
         if !app.add_step.write_in(&mut transaction, self.row(&step)?).await? {
             return Err(raced());
         }
@@ -161,13 +155,13 @@ impl Envelope {
         self.signers().find(|signer| signer.id == id)
     }
 
-    pub fn signer_with(&self, app: &App, email: &Email) -> Option<&Signer> {
+    pub fn signer_with(&self, app: &Freesign, email: &Email) -> Option<&Signer> {
         let hmac = self.email_hmac(app, email);
         self.signers().find(|signer| signer.email_hmac == hmac)
     }
 
     /// The signer with this address, or a new one who is not stored yet.
-    pub fn signer_for(&self, app: &App, email: &Email) -> Result<Signer> {
+    pub fn signer_for(&self, app: &Freesign, email: &Email) -> Result<Signer> {
         if let Some(signer) = self.signer_with(app, email) {
             return Ok(signer.clone());
         }
@@ -177,8 +171,8 @@ impl Envelope {
         Ok(Signer { id: secret::random_id("sig"), email_hmac: self.email_hmac(app, email) })
     }
 
-    pub fn email_hmac(&self, app: &App, email: &Email) -> String {
-        app.secret.tag("email", &[&self.id, email.as_str()])
+    pub fn email_hmac(&self, app: &Freesign, email: &Email) -> String {
+        app.shared.secret.tag("email", &[&self.id, email.as_str()])
     }
 
     /// Each signer's ID and evidence.
@@ -216,25 +210,39 @@ pub fn not_signed() -> ApiError {
     ApiError::conflict("signer_not_signed", "This signer has not signed the envelope. Sign first.")
 }
 
+pub fn already_signed() -> ApiError {
+    ApiError::conflict("signer_already_signed", "This signer has signed the envelope. Go on to the seal.")
+}
+
+pub fn email_mismatch() -> ApiError {
+    ApiError::bad_request("signer_email_mismatch", "This is not the signer's email address.")
+}
+
+pub fn check_envelope_id(id: &str) -> Result<()> {
+    let refusal = || ApiError::bad_request("invalid_envelope_id", "An envelope's ID is env_ and 32 hex digits.");
+    evidence::is_id(id, "env").then_some(()).ok_or_else(refusal)
+}
+
 /// Deletes envelopes that nobody signed. A mark in the settings keeps each round from reading the older ones again.
-pub async fn sweep(app: &App) -> anyhow::Result<()> {
+pub async fn sweep(app: Arc<Freesign>) -> anyhow::Result<()> {
     const MARK: &str = "drafts swept until";
     const BATCH: i64 = 1000;
     let horizon = clock::now() - clock::millis(DRAFT_RETENTION);
-    let mut from: i64 = app.db.setting_or(MARK, "0").await?.parse()?;
+    let mut from: i64 = app.shared.db.setting_or(MARK, "0").await?.parse()?;
     while from < horizon {
         let next =
             "SELECT created_at FROM steps WHERE number = 1 AND created_at > $1 ORDER BY created_at LIMIT 1 OFFSET $2";
-        let next: Option<i64> = sqlx::query_scalar(next).bind(from).bind(BATCH).fetch_optional(app.db.reader()).await?;
+        let next: Option<i64> =
+            sqlx::query_scalar(next).bind(from).bind(BATCH).fetch_optional(app.shared.db.reader()).await?;
         let to = next.unwrap_or(horizon).min(horizon);
         let delete = sqlx::query(
             "DELETE FROM steps WHERE envelope_id IN (
                  SELECT envelope_id FROM steps AS opening WHERE number = 1 AND created_at > $1 AND created_at <= $2
                  AND NOT EXISTS (SELECT 1 FROM steps WHERE envelope_id = opening.envelope_id AND digest IS NOT NULL))",
         );
-        delete.bind(from).bind(to).execute(app.db.writer()).await?;
+        delete.bind(from).bind(to).execute(app.shared.db.writer()).await?;
         let mark = sqlx::query("UPDATE settings SET value = $2 WHERE name = $1").bind(MARK).bind(to.to_string());
-        mark.execute(app.db.writer()).await?;
+        mark.execute(app.shared.db.writer()).await?;
         from = to;
     }
     Ok(())

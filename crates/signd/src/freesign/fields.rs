@@ -4,8 +4,8 @@ use evidence::PublicKey;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use crate::email::Email;
-use crate::error::{ApiError, Result};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
 
 #[derive(Deserialize)]
 pub struct Fields(Map<String, Value>);

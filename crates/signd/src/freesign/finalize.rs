@@ -7,8 +7,8 @@ use super::call::Call;
 use super::envelope::not_signed;
 use super::fields::Fields;
 use super::step::{Fact, Final};
-use crate::clock;
-use crate::error::{ApiError, Result};
+use crate::shared::clock;
+use crate::shared::error::{ApiError, Result};
 
 const KEYS: [&str; 7] = [
     "app",

@@ -9,13 +9,15 @@ use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use serde_json::{Map, Value, json};
 
+use super::envelope::check_envelope_id;
 use super::fields::Fields;
+use super::state::Freesign;
 use super::{anchors, create, receipts};
-use crate::app::App;
-use crate::clock;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::http::extract::Body;
+use crate::shared::clock;
+use crate::shared::config::VERSION;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::http::extract::Body;
 
 /// Newest first.
 const VERSIONS: [&str; 2] = ["2025-11-25", "2025-06-18"];
@@ -60,7 +62,7 @@ const TOOLS: [(Tool, &str, &[Argument], &str); 5] = [
     (Tool::Proof, "get_ots_proof", &[ENVELOPE, ANCHOR], "Returns an anchor's OpenTimestamps proof, in base64."),
 ];
 
-pub async fn describe(State(app): State<Arc<App>>, client: Client) -> Result<Json<Value>> {
+pub async fn describe(State(app): State<Arc<Freesign>>, client: Client) -> Result<Json<Value>> {
     // A client that asks for the server's own stream learns from 405 that there is none.
     if client.header("accept").is_some_and(|accept| accept.contains("text/event-stream")) {
         let message = "This server opens no stream. POST each message.";
@@ -68,16 +70,16 @@ pub async fn describe(State(app): State<Arc<App>>, client: Client) -> Result<Jso
     }
     Ok(Json(json!({
         "name": "tpmfido-signd",
-        "version": crate::VERSION,
+        "version": VERSION,
         "transport": "streamable-http",
-        "endpoint": format!("{}/mcp", app.origin),
+        "endpoint": format!("{}/mcp", app.shared.origin),
         "protocol_versions": VERSIONS,
         "tools": tools(),
     })))
 }
 
-pub async fn serve(State(app): State<Arc<App>>, client: Client, Body(body): Body) -> Result<Response> {
-    if client.header("origin").is_some_and(|origin| origin != app.origin) {
+pub async fn serve(State(app): State<Arc<Freesign>>, client: Client, Body(body): Body) -> Result<Response> {
+    if client.header("origin").is_some_and(|origin| origin != app.shared.origin) {
         return Err(ApiError::forbidden("origin_not_allowed", "Another site's pages cannot use this endpoint."));
     }
     let refuse =
@@ -98,7 +100,7 @@ pub async fn serve(State(app): State<Arc<App>>, client: Client, Body(body): Body
         "initialize" => Ok(json!({
             "protocolVersion": VERSIONS.into_iter().find(|known| params["protocolVersion"] == *known).unwrap_or(VERSIONS[0]),
             "capabilities": {"tools": {}},
-            "serverInfo": {"name": "tpmfido-signd", "version": crate::VERSION},
+            "serverInfo": {"name": "tpmfido-signd", "version": VERSION},
         })),
         "ping" => Ok(json!({})),
         "tools/list" => Ok(json!({"tools": tools()})),
@@ -114,18 +116,19 @@ pub async fn serve(State(app): State<Arc<App>>, client: Client, Body(body): Body
     Ok(reply(id, outcome).into_response())
 }
 
-async fn run(app: &App, client: &Client, tool: Tool, arguments: &Fields) -> Result<Value> {
+async fn run(app: &Freesign, client: &Client, tool: Tool, arguments: &Fields) -> Result<Value> {
     let document = || arguments.sha256(DOCUMENT.0, "invalid_document_sha256");
     let envelope = || {
         let id = arguments.text(ENVELOPE.0, "invalid_envelope_id")?;
-        receipts::check_envelope_id(id).map(|()| id)
+        check_envelope_id(id).map(|()| id)
     };
     match tool {
         Tool::Create => {
             let envelope = create::open(app, client, document()?, None).await?;
+            let origin = &app.shared.origin;
             Ok(json!({
                 "envelope_id": envelope.id,
-                "signing_url": format!("{}/?envelope={}&hash={}", app.origin, envelope.id, envelope.document_sha256),
+                "signing_url": format!("{origin}/?envelope={}&hash={}", envelope.id, envelope.document_sha256),
                 "expires_at": clock::text(envelope.expires_at),
                 "session_binding_required": true,
             }))

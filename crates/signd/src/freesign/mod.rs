@@ -1,6 +1,6 @@
 //! The FreeSign API: one person signs a PDF that the service never sees.
 
-pub mod anchors;
+mod anchors;
 mod call;
 mod consent;
 mod create;
@@ -8,25 +8,30 @@ mod envelope;
 mod fields;
 mod finalize;
 mod mcp;
+mod operation;
+mod options;
 mod otp;
 mod passkey;
 mod receipts;
 mod recent;
 mod seal;
 mod sign;
+mod state;
 mod step;
 mod trust;
 mod turns;
 
+use std::sync::Arc;
+
+use axum::Router;
 use axum::http::header;
 use axum::routing::{get, post};
 
-use self::call::Operation;
-pub use self::envelope::{ADD_STEP, sweep};
+pub use self::anchors::sweep as advance_anchors;
+pub use self::envelope::sweep as delete_drafts;
+pub use self::options::Options;
 pub use self::passkey::forget as forget_passkeys;
-pub use self::recent::Recent;
-pub use self::turns::Turns;
-use crate::http::Router;
+pub use self::state::Freesign;
 
 const OPENAPI: &str = concat!(
     r#"{"openapi": "3.1.0", "info": "#,
@@ -38,8 +43,8 @@ const OPENAPI: &str = concat!(
     "}",
 );
 
-pub fn routes() -> Router {
-    let open = Router::new()
+pub fn routes(app: Arc<Freesign>) -> Router {
+    Router::new()
         .route("/api/consent", get(consent::show))
         .route("/api/envelopes", post(create::create))
         .route("/api/envelopes/{envelope_id}/session-bind", post(create::bind))
@@ -51,9 +56,7 @@ pub fn routes() -> Router {
         .route("/.well-known/free-sign-signing-ca.pem", get(trust::pem))
         .route("/.well-known/free-sign-signing-ca.sha256.txt", get(trust::sha256))
         .route("/mcp", get(mcp::describe).post(mcp::serve))
-        .route("/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI)));
-    Operation::ALL.into_iter().fold(open, |router, operation| {
-        let handler = move |app, id, client, body| call::serve(operation, app, id, client, body);
-        router.route(&format!("/api/envelopes/{{envelope_id}}/{}", operation.route()), post(handler))
-    })
+        .route("/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI)))
+        .merge(operation::routes())
+        .with_state(app)
 }

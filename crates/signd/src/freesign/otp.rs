@@ -6,16 +6,15 @@ use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
 use super::call::Call;
-use super::envelope::{Envelope, RACED};
+use super::envelope::{Envelope, RACED, already_signed};
 use super::fields::Fields;
-use super::sign::already_signed;
+use super::state::Freesign;
 use super::step::{Fact, Signer};
-use crate::app::App;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::mail::Mail;
-use crate::rate_limit::RateLimit;
-use crate::{clock, secret, turnstile};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::mail::Mail;
+use crate::shared::rate_limit::RateLimit;
+use crate::shared::{clock, secret};
 
 const MAX_ATTEMPTS: usize = 5;
 
@@ -43,20 +42,20 @@ pub async fn send(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     if call.envelope.receipt(&signer.id).is_some() {
         return Err(already_signed());
     }
-    PER_NETWORK.take(app, &call.client.network()).await?;
-    turnstile::check(app, body.get("turnstile_token").and_then(Value::as_str)).await?;
+    app.shared.limits.take(&PER_NETWORK, &call.client.network()).await?;
+    app.shared.turnstile.check(body.get("turnstile_token").and_then(Value::as_str)).await?;
 
     let cooldown = RateLimit {
         name: "code cooldown",
         count: 1,
-        window: app.config.otp_cooldown,
+        window: app.shared.config.otp_cooldown,
         code: "otp_cooldown",
         excess: "A code was just sent to this address",
     };
     let (mailbox, mut taken) = (email.untagged(), Vec::new());
     let sent = async {
         for limit in [cooldown, PER_ADDRESS, PER_ADDRESS_DAILY] {
-            limit.take(app, &mailbox).await?;
+            app.shared.limits.take(&limit, &mailbox).await?;
             taken.push(limit);
         }
         issue(call, &signer, &email).await
@@ -64,7 +63,7 @@ pub async fn send(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     .await;
     if let Err(Failure::NoCode(_)) = sent {
         for limit in taken {
-            limit.give_back(app, &mailbox).await?;
+            app.shared.limits.give_back(&limit, &mailbox).await?;
         }
     }
     let expires_at = sent.map_err(|(Failure::NoCode(error) | Failure::CodeStands(error))| error)?;
@@ -86,7 +85,7 @@ impl From<ApiError> for Failure {
 /// The code is stored before it is mailed, so a code that arrives always works.
 async fn issue(call: &mut Call<'_>, signer: &Signer, email: &Email) -> Result<i64, Failure> {
     let (app, code, challenge_id) = (call.app, secret::random_code(), secret::random_id("otp"));
-    let expires_at = clock::now() + clock::millis(app.config.otp_lifetime);
+    let expires_at = clock::now() + clock::millis(app.shared.config.otp_lifetime);
     let data = json!({"otp_challenge_id": challenge_id, "email_hmac": signer.email_hmac});
     let code_tag = tag(app, &challenge_id, &code);
     let fact = Fact::CodeSent { signer: signer.clone(), challenge_id: challenge_id.clone(), code_tag, expires_at };
@@ -97,11 +96,12 @@ async fn issue(call: &mut Call<'_>, signer: &Signer, email: &Email) -> Result<i6
          It signs a document in your name at\n{}\nand works for {} minutes. The document's SHA-256 is\n{}\n\n\
          Type it only there, and tell it to nobody. If you did not ask for it,\nignore this mail.\n",
         code.as_str(),
-        app.origin,
-        app.config.otp_lifetime.as_secs().div_ceil(60),
+        app.shared.origin,
+        app.shared.config.otp_lifetime.as_secs().div_ceil(60),
         call.envelope.document_sha256,
     );
-    let Err(error) = app.mailer.send(Mail { to: email, subject: "Your code for signing", text, pdf: None }).await
+    let Err(error) =
+        app.shared.mailer.send(Mail { to: email, subject: "Your code for signing", text, pdf: None }).await
     else {
         return Ok(expires_at);
     };
@@ -181,6 +181,6 @@ impl Challenge {
     }
 }
 
-fn tag(app: &App, challenge_id: &str, code: &str) -> String {
-    app.secret.tag("code", &[challenge_id, code])
+fn tag(app: &Freesign, challenge_id: &str, code: &str) -> String {
+    app.shared.secret.tag("code", &[challenge_id, code])
 }

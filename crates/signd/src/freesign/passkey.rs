@@ -4,16 +4,16 @@ use evidence::passkey::{Assertion, RelyingParty};
 use serde_json::{Value, json};
 
 use super::call::Call;
-use super::envelope::not_signed;
+use super::envelope::{email_mismatch, not_signed};
 use super::fields::Fields;
+use super::state::Freesign;
 use super::step::{Fact, Signer};
-use crate::app::App;
-use crate::db::{Db, Transaction};
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::mail::Mail;
-use crate::secret::Secret;
-use crate::{clock, secret};
+use crate::shared::db::{Db, Transaction};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::mail::Mail;
+use crate::shared::secret::Secret;
+use crate::shared::{clock, secret};
 
 const MAX_PER_ADDRESS: usize = 20;
 const CEREMONY_MILLIS: i64 = 5 * 60 * 1000;
@@ -32,8 +32,8 @@ pub async fn offer(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let (challenge_id, challenge) = (secret::random_id("chl"), evidence::base64url(secret::random::<32>()));
     let reply = json!({"challenge_id": challenge_id, "options": {
         "challenge": challenge,
-        "rp": {"id": app.host, "name": app.host},
-        "user": {"id": user_handle(&app.secret, &email), "name": email.as_str(), "displayName": name},
+        "rp": {"id": app.shared.host, "name": app.shared.host},
+        "user": {"id": user_handle(&app.shared.secret, &email), "name": email.as_str(), "displayName": name},
         "pubKeyCredParams": [{"type": "public-key", "alg": ES256}],
         "timeout": CEREMONY_MILLIS,
         "excludeCredentials": descriptors(&known),
@@ -71,12 +71,12 @@ pub async fn enrol(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     }
     check_room(&known)?;
 
-    let mut transaction = app.db.begin().await?;
+    let mut transaction = app.shared.db.begin().await?;
     let insert = sqlx::query(
         "INSERT INTO passkeys (credential_id, mailbox, cose_key, sign_count, created_at) VALUES ($1, $2, $3, $4, $5)
          ON CONFLICT DO NOTHING",
     );
-    let insert = insert.bind(&credential.id).bind(mailbox(&app.secret, &email)).bind(&credential.cose_key);
+    let insert = insert.bind(&credential.id).bind(mailbox(&app.shared.secret, &email)).bind(&credential.cose_key);
     let insert = insert.bind(i64::from(credential.sign_count)).bind(clock::now());
     if insert.execute(&mut *transaction).await?.rows_affected() == 0 {
         transaction.rollback().await?;
@@ -85,23 +85,23 @@ pub async fn enrol(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
     let data = json!({"challenge_id": challenge_id});
     let fact = Fact::Enrolled { challenge_id: challenge_id.into(), credential_id: credential.id };
     call.record_in(transaction, fact, &signer_id, data).await?;
-    if app.config.mail_on_enrolment {
+    if app.options.mail_on_enrolment {
         tell_owner(app, &email).await;
     }
     Ok(reply)
 }
 
 /// Before the answer, so that this mail is never newer than a code that the same client asks for next.
-async fn tell_owner(app: &App, email: &Email) {
+async fn tell_owner(app: &Freesign, email: &Email) {
     let text = format!(
         "A passkey was added for this address at\n{}\non {}. From now on it signs documents\nin your name there, \
          and no mail is sent when it does.\n\nIf that was not you, someone has read your mail or was told its code.\n\
          Ask the service's operator to remove the passkeys of this address.\n",
-        app.origin,
+        app.shared.origin,
         clock::readable(&clock::text(clock::now())),
     );
     let mail = Mail { to: email, subject: "A passkey can now sign in your name", text, pdf: None };
-    if let Err(error) = app.mailer.send(mail).await {
+    if let Err(error) = app.shared.mailer.send(mail).await {
         tracing::error!(cause = error.cause, "the note about a new passkey was not sent");
     }
 }
@@ -120,7 +120,7 @@ pub async fn list(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         "email_hmac": signer.email_hmac,
         "has_passkey": !known.is_empty(),
         "allow_credentials": descriptors(&known),
-        "rp_id": app.host,
+        "rp_id": app.shared.host,
     }))
 }
 
@@ -136,7 +136,7 @@ pub async fn authenticate(
 ) -> Result<(Assertion, Option<u32>)> {
     let (app, email) = (call.app, body.email("signer_email")?);
     if call.envelope.email_hmac(app, &email) != signer.email_hmac {
-        return Err(super::seal::email_mismatch());
+        return Err(email_mismatch());
     }
     let names = [sent.get("credential_id"), payload["webauthn"].get("credential_id")];
     let mut candidates = stored(app, &email).await?;
@@ -151,7 +151,7 @@ pub async fn authenticate(
     }
     // Some browsers give an empty handle where the authenticator has none.
     let handle = text("user_handle");
-    if !handle.is_empty() && handle != user_handle(&app.secret, &email) {
+    if !handle.is_empty() && handle != user_handle(&app.shared.secret, &email) {
         return Err(assertion_failed("it was made for another account"));
     }
     for passkey in candidates {
@@ -171,8 +171,8 @@ pub async fn authenticate(
 }
 
 /// A transaction that has moved the passkey's counter, so that it stays where it was if the receipt is not stored.
-pub async fn advance(app: &App, credential_id: &str, count: u32) -> Result<Transaction> {
-    let mut transaction = app.db.begin().await?;
+pub async fn advance(app: &Freesign, credential_id: &str, count: u32) -> Result<Transaction> {
+    let mut transaction = app.shared.db.begin().await?;
     let update = sqlx::query("UPDATE passkeys SET sign_count = $2 WHERE credential_id = $1 AND sign_count < $2");
     if update.bind(credential_id).bind(i64::from(count)).execute(&mut *transaction).await?.rows_affected() == 0 {
         transaction.rollback().await?;
@@ -197,9 +197,10 @@ struct Stored {
     sign_count: i64,
 }
 
-async fn stored(app: &App, email: &Email) -> Result<Vec<Stored>> {
+async fn stored(app: &Freesign, email: &Email) -> Result<Vec<Stored>> {
     let select = "SELECT credential_id, cose_key, sign_count FROM passkeys WHERE mailbox = $1 ORDER BY created_at";
-    let rows = sqlx::query_as(select).bind(mailbox(&app.secret, email)).fetch_all(app.db.reader()).await?;
+    let rows =
+        sqlx::query_as(select).bind(mailbox(&app.shared.secret, email)).fetch_all(app.shared.db.reader()).await?;
     Ok(rows.into_iter().map(|(id, cose_key, sign_count)| Stored { id, cose_key, sign_count }).collect())
 }
 
@@ -250,6 +251,6 @@ fn mailbox(secret: &Secret, email: &Email) -> String {
     secret.tag("mailbox", &[email.as_str()])
 }
 
-fn party(app: &App) -> RelyingParty<'_> {
-    RelyingParty { origin: &app.origin, id: &app.host }
+fn party(app: &Freesign) -> RelyingParty<'_> {
+    RelyingParty { origin: &app.shared.origin, id: &app.shared.host }
 }

@@ -7,24 +7,24 @@ use axum::extract::{RawQuery, State};
 use evidence::{audit, canonical_json};
 use serde_json::{Value, json};
 
-use super::envelope::Envelope;
+use super::envelope::{Envelope, check_envelope_id};
+use super::state::Freesign;
 use super::{anchors, step};
-use crate::app::App;
-use crate::clock;
-use crate::error::{ApiError, Result};
-use crate::http::extract::Path;
+use crate::shared::clock;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::extract::Path;
 
 const MAX_MATCHES: i64 = 100;
 
-pub async fn show(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Json<Value>> {
+pub async fn show(State(app): State<Arc<Freesign>>, Path(id): Path<String>) -> Result<Json<Value>> {
     receipt(&app, &id).await.map(Json)
 }
 
-pub async fn show_audit(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Json<Value>> {
+pub async fn show_audit(State(app): State<Arc<Freesign>>, Path(id): Path<String>) -> Result<Json<Value>> {
     audit(&app, &id).await.map(Json)
 }
 
-pub async fn look_up(State(app): State<Arc<App>>, RawQuery(query): RawQuery) -> Result<Json<Value>> {
+pub async fn look_up(State(app): State<Arc<Freesign>>, RawQuery(query): RawQuery) -> Result<Json<Value>> {
     let query = query.unwrap_or_default();
     let hashes = url::form_urlencoded::parse(query.as_bytes()).filter(|(key, _)| key == "document_sha256");
     match &hashes.collect::<Vec<_>>()[..] {
@@ -33,7 +33,7 @@ pub async fn look_up(State(app): State<Arc<App>>, RawQuery(query): RawQuery) -> 
     }
 }
 
-pub async fn receipt(app: &App, id: &str) -> Result<Value> {
+pub async fn receipt(app: &Freesign, id: &str) -> Result<Value> {
     let Some(envelope) = Envelope::find(app, id).await? else {
         return Ok(json!({"envelope": null, "receipts": [], "request_fingerprint": null, "ots_anchors": []}));
     };
@@ -73,7 +73,7 @@ pub async fn receipt(app: &App, id: &str) -> Result<Value> {
     }))
 }
 
-pub async fn audit(app: &App, id: &str) -> Result<Value> {
+pub async fn audit(app: &Freesign, id: &str) -> Result<Value> {
     check_envelope_id(id)?;
     let envelope = Envelope::load(app, id).await?;
     let events: Vec<_> = envelope.events().cloned().collect();
@@ -95,14 +95,14 @@ pub async fn audit(app: &App, id: &str) -> Result<Value> {
 }
 
 /// The oldest come first, so later envelopes cannot push a receipt out of the list.
-pub async fn matches(app: &App, hash: &str) -> Result<Value> {
+pub async fn matches(app: &Freesign, hash: &str) -> Result<Value> {
     let select = sqlx::query_as(
         "SELECT found.envelope_id, found.once, found.created_at, done.digest FROM steps AS found
          LEFT JOIN steps AS done ON done.envelope_id = found.envelope_id AND done.once = $2
          WHERE found.digest = $1 ORDER BY found.created_at LIMIT $3",
     );
     let select = select.bind(hash).bind(step::FINALIZED).bind(MAX_MATCHES + 1);
-    let mut rows: Vec<(String, String, i64, Option<String>)> = select.fetch_all(app.db.reader()).await?;
+    let mut rows: Vec<(String, String, i64, Option<String>)> = select.fetch_all(app.shared.db.reader()).await?;
     let truncated = rows.len() as i64 > MAX_MATCHES;
     rows.truncate(MAX_MATCHES as usize);
     let mut seen = std::collections::HashSet::new();
@@ -117,9 +117,4 @@ pub async fn matches(app: &App, hash: &str) -> Result<Value> {
         })
     });
     Ok(json!({"document_sha256": hash, "matches": matches.collect::<Vec<_>>(), "truncated": truncated}))
-}
-
-pub fn check_envelope_id(id: &str) -> Result<()> {
-    let refusal = || ApiError::bad_request("invalid_envelope_id", "An envelope's ID is env_ and 32 hex digits.");
-    evidence::is_id(id, "env").then_some(()).ok_or_else(refusal)
 }

@@ -15,21 +15,21 @@ use serde_json::{Value, json};
 
 use super::anchors::{Anchor, Kind};
 use super::call::Call;
-use super::envelope::not_signed;
+use super::envelope::{email_mismatch, not_signed};
 use super::fields::Fields;
+use super::state::Freesign;
 use super::step::Fact;
-use crate::app::App;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::keys::Subject;
-use crate::{clock, outside};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::keys::Subject;
+use crate::shared::{Shared, clock, outside};
 
 const TSA_PATIENCE: Duration = Duration::from_secs(15);
 
 /// A client's `evidence_json` is never read: the record that is signed is the stored receipt.
 pub async fn seal(call: &mut Call<'_>, body: &Fields, variant: Variant) -> Result<Value> {
     let app = call.app;
-    if variant == Variant::Platform && app.config.no_platform_seal {
+    if variant == Variant::Platform && app.options.no_platform_seal {
         return Err(ApiError::conflict("variant_disabled", "This service makes no platform seal. Use /seal."));
     }
     let (signer_id, email) = (body.signer_id()?, body.email("signer_email")?);
@@ -47,8 +47,8 @@ pub async fn seal(call: &mut Call<'_>, body: &Fields, variant: Variant) -> Resul
     hex::decode_to_slice(byterange, &mut digest).map_err(ApiError::internal)?;
     let signer_email = (variant == Variant::Platform).then(|| email.as_str().to_owned());
     let record = Record { seal_variant: variant, signer_email, ..receipt.clone() };
-    let shared = app.clone();
-    let signed = tokio::task::spawn_blocking(move || sign(&shared, &record, email, &digest));
+    let owned = app.clone();
+    let signed = tokio::task::spawn_blocking(move || sign(&owned, &record, email, &digest));
     let (mut cms, mut reply) = signed.await.map_err(ApiError::internal)??;
 
     let hashes = [(Kind::ByteRange, digest), (Kind::SignedAttributes, evidence::sha256(cms.signed_attributes()))];
@@ -97,17 +97,13 @@ pub async fn seal(call: &mut Call<'_>, body: &Fields, variant: Variant) -> Resul
     if anchors.is_empty() {
         call.record(fact, signer_id, data).await?;
     } else {
-        let mut transaction = app.db.begin().await?;
+        let mut transaction = app.shared.db.begin().await?;
         for anchor in &anchors {
             anchor.insert(app, &mut transaction, &call.envelope.id, signer_id, &cms_sha256).await?;
         }
         call.record_in(transaction, fact, signer_id, data).await?;
     }
     Ok(reply)
-}
-
-pub fn email_mismatch() -> ApiError {
-    ApiError::bad_request("signer_email_mismatch", "This is not the signer's email address.")
 }
 
 /// The same seal again, for a client that lost the reply.
@@ -129,15 +125,16 @@ fn earlier(call: &Call, signer: &str, kind: Variant, byterange: &str) -> Result<
 }
 
 /// The signature, and what the reply says of its certificate. A key made here ends here. It may wait for a token.
-fn sign(app: &App, record: &Record, email: Email, digest: &[u8]) -> Result<(Detached, Value)> {
+fn sign(app: &Freesign, record: &Record, email: Email, digest: &[u8]) -> Result<(Detached, Value)> {
+    let Shared { authority, config, host, .. } = &*app.shared;
     let no_ca = |cause: anyhow::Error| ApiError::unavailable("signing_ca_unavailable", "certificate authority", cause);
-    let issue = |subject| anyhow::Ok(Arc::new(SigningKey::new(Box::new(app.authority.issue(subject)?))?));
+    let issue = |subject| anyhow::Ok(Arc::new(SigningKey::new(Box::new(authority.issue(subject)?))?));
     let configured = app.platform_key.as_ref().filter(|_| record.seal_variant == Variant::Platform);
     let key = match (configured, record.seal_variant) {
         (Some(key), _) => Ok(key.clone()),
         (None, Variant::Signer) => issue(Subject::Person { name: record.signer_name.clone(), email }),
         (None, Variant::Platform) => {
-            let (name, organization) = (format!("{:.50} platform seal", app.host), format!("{:.64}", app.host));
+            let (name, organization) = (format!("{:.50} platform seal", host), format!("{:.64}", host));
             issue(Subject::Organization { name, organization })
         }
     };
@@ -148,13 +145,12 @@ fn sign(app: &App, record: &Record, email: Email, digest: &[u8]) -> Result<(Deta
         .map_err(|cause| ApiError::unavailable("seal_signer_unavailable", "sealing key", cause))?;
 
     let certificate = key.certificate();
-    let crl = (app.config.dss && configured.is_none()).then(|| app.authority.revocation_list());
-    let dss = crl.transpose().map_err(no_ca)?.map(|crl| {
-        json!({"ca_cert_base64": BASE64.encode(app.authority.certificate().der()), "crl_base64": BASE64.encode(crl)})
-    });
-    let config = &app.config;
+    let crl = (app.options.dss && configured.is_none()).then(|| authority.revocation_list());
+    let dss = crl.transpose().map_err(no_ca)?.map(
+        |crl| json!({"ca_cert_base64": BASE64.encode(authority.certificate().der()), "crl_base64": BASE64.encode(crl)}),
+    );
     let on_token = match configured {
-        Some(_) => config.seal_key.is_none(),
+        Some(_) => app.options.seal_key.is_none(),
         None => config.ca_cert.is_some() && config.ca_key.is_none(),
     };
     let mut reply = json!({
@@ -173,8 +169,8 @@ fn sign(app: &App, record: &Record, email: Email, digest: &[u8]) -> Result<(Deta
     Ok((cms, reply))
 }
 
-async fn timestamp(app: &App, signature: &[u8]) -> Result<Option<Vec<u8>>> {
-    let Some(url) = &app.config.tsa else { return Ok(None) };
+async fn timestamp(app: &Freesign, signature: &[u8]) -> Result<Option<Vec<u8>>> {
+    let Some(url) = &app.options.tsa else { return Ok(None) };
     let ask = async {
         let query = TimestampRequest::new(Hash::Sha256, signature)?;
         let request = outside::request(Method::POST, url.clone(), TSA_PATIENCE)?;

@@ -4,15 +4,15 @@ use evidence::record::{self, Record, Variant};
 use serde_json::{Value, json};
 
 use super::call::Call;
-use super::envelope::Envelope;
+use super::envelope::{Envelope, already_signed};
 use super::fields::Fields;
 use super::otp::Challenge;
 use super::step::Fact;
 use super::{consent, passkey};
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::{clock, secret};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::{clock, secret};
 
 /// The payload goes into the seal, for which the client has set room aside.
 const MAX_PAYLOAD_BYTES: usize = 4096;
@@ -74,8 +74,8 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         created_at: Some(now),
         identity_method: Some(if by_passkey { "passkey" } else { "otp" }.into()),
         webauthn_assertion: passkey.map(|(assertion, _)| assertion),
-        origin: Some(app.origin.clone()),
-        rp_id: Some(app.host.clone()),
+        origin: Some(app.shared.origin.clone()),
+        rp_id: Some(app.shared.host.clone()),
         seal_variant: Variant::Signer,
         signer_email: None,
     };
@@ -97,10 +97,6 @@ pub async fn sign(call: &mut Call<'_>, body: &Fields) -> Result<Value> {
         None => call.record(fact, signer_id, data).await.map(drop)?,
     }
     Ok(reply)
-}
-
-pub fn already_signed() -> ApiError {
-    ApiError::conflict("signer_already_signed", "This signer has signed the envelope. Go on to the seal.")
 }
 
 fn is_by_passkey(payload: &Value, assertion: Option<&Value>) -> Result<bool> {

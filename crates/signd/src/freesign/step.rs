@@ -7,6 +7,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub const VERSION: u32 = 1;
+/// The last item is the time of the step before, which a restored database or a standby that took over may lack.
+pub const ADD_STEP: &str = "
+    INSERT INTO steps (envelope_id, number, nonce, once, digest, created_at, body)
+    SELECT value->>0, CAST(value->>1 AS BIGINT), value->>2, value->>3, value->>4, CAST(value->>5 AS BIGINT), value->>6
+    FROM given WHERE value->>7 IS NULL OR CAST(value->>7 AS BIGINT) =
+        (SELECT created_at FROM steps WHERE envelope_id = value->>0 AND number = CAST(value->>1 AS BIGINT) - 1)
+    ON CONFLICT DO NOTHING RETURNING envelope_id";
 
 #[derive(Serialize, Deserialize)]
 pub struct Step {

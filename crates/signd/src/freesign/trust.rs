@@ -6,25 +6,26 @@ use axum::extract::State;
 use axum::response::IntoResponse;
 use base64::Engine;
 
-use crate::app::App;
+use super::state::Freesign;
 
 const CACHE: (&str, &str) = ("cache-control", "public, max-age=3600");
 
-pub async fn pem(State(app): State<Arc<App>>) -> impl IntoResponse {
+pub async fn pem(State(app): State<Arc<Freesign>>) -> impl IntoResponse {
     let base64 = base64::engine::general_purpose::STANDARD;
-    let lines: String = app.authority.certificate().der().chunks(48).map(|line| base64.encode(line) + "\n").collect();
+    let lines: String =
+        app.shared.authority.certificate().der().chunks(48).map(|line| base64.encode(line) + "\n").collect();
     let pem = format!("-----BEGIN CERTIFICATE-----\n{lines}-----END CERTIFICATE-----\n");
     ([("content-type", "application/x-pem-file")], pem)
 }
 
-pub async fn sha256(State(app): State<Arc<App>>) -> String {
-    app.authority.sha256() + "\n"
+pub async fn sha256(State(app): State<Arc<Freesign>>) -> String {
+    app.shared.authority.sha256() + "\n"
 }
 
 /// Laid out as Acrobat exports a certificate. `/Trust 3` is what its address book stores for "sign documents" and
 /// "certify documents".
-pub async fn fdf(State(app): State<Arc<App>>) -> impl IntoResponse {
-    let (certificate, sha256) = (app.authority.certificate(), app.authority.sha256());
+pub async fn fdf(State(app): State<Arc<Freesign>>) -> impl IntoResponse {
+    let (certificate, sha256) = (app.shared.authority.certificate(), app.shared.authority.sha256());
     let name: String = certificate.name().encode_utf16().map(|unit| format!("{unit:04X}")).collect();
     let der = hex::encode_upper(certificate.der());
     let head = format!("%FDF-1.2\n% SHA-256 of the certificate: {sha256}\n");

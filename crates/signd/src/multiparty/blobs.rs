@@ -11,9 +11,10 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, RetryConfig};
 
-use crate::error::{ApiError, Result};
-use crate::secret::Secret;
-use crate::{Config, files};
+use crate::shared::config::Config;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::files;
+use crate::shared::secret::Secret;
 
 pub struct Blobs {
     store: Box<dyn ObjectStore>,
@@ -24,9 +25,8 @@ pub struct Blobs {
 }
 
 impl Blobs {
-    pub fn open(config: &Config, secret: &Secret) -> anyhow::Result<Self> {
+    pub fn open(place: Option<&str>, config: &Config, secret: &Secret) -> anyhow::Result<Self> {
         let own = format!("packages-{}", &secret.tag("object store", &[])[..16]);
-        let place = config.packages.object_store.as_deref();
         if let Some(rest) = place.and_then(|place| place.strip_prefix("s3://")) {
             let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
             return Ok(Self { store: s3(bucket)?, root: Path::from(format!("{prefix}/{own}")), folder: None });

@@ -8,12 +8,12 @@ use futures_util::future::try_join_all;
 use super::keys::{self, Keys};
 use super::package::{Package, Photo, Signature, State};
 use super::signature_page;
-use crate::app::App;
-use crate::clock;
-use crate::error::{ApiError, Result};
+use super::state::Multiparty;
+use crate::shared::clock;
+use crate::shared::error::{ApiError, Result};
 
 /// After a crash two copies may both build. The first to record its PDF wins, and nobody ever sees the other.
-pub async fn build(app: &App, row_id: &str) -> Result<()> {
+pub async fn build(app: &Multiparty, row_id: &str) -> Result<()> {
     let package = Package::load(app, row_id).await?.filter(|package| package.state == State::Signed);
     let Some(package) = package else { return Ok(()) };
     let signatures: Option<Vec<_>> = package.signatures(app).await?.into_iter().collect();
@@ -23,18 +23,18 @@ pub async fn build(app: &App, row_id: &str) -> Result<()> {
         tokio::try_join!(package.fetch(app, &package.document()?.blob), photos, keys::current(app))?;
 
     let now = clock::now();
-    let (record, origin) = (record(&package, signatures, now)?, app.origin.clone());
+    let (record, origin) = (record(&package, signatures, now)?, app.shared.origin.clone());
     let make = move || ending(original, record, photos, &keys, &origin, now).map_err(ApiError::internal);
-    let blob = package.store(app, app.packages.compute(make).await?).await?;
+    let blob = package.store(app, app.cores.compute(make).await?).await?;
     let update =
         sqlx::query("UPDATE packages SET state = 'built', ending = $2, due_at = 0 WHERE id = $1 AND state = 'signed'");
-    if update.bind(row_id).bind(&blob).execute(app.db.writer()).await?.rows_affected() == 0 {
+    if update.bind(row_id).bind(&blob).execute(app.shared.db.writer()).await?.rows_affected() == 0 {
         package.discard(app, &blob).await?;
     }
     Ok(())
 }
 
-async fn picture(app: &App, package: &Package, place: usize, signature: &Signature) -> Result<Option<Picture>> {
+async fn picture(app: &Multiparty, package: &Package, place: usize, signature: &Signature) -> Result<Option<Picture>> {
     let Some(Photo { blob, width, height }) = &signature.photo else { return Ok(None) };
     let (name, data) = (multiparty::photo_name(place), package.fetch(app, blob).await?);
     Ok(Some(Picture { name, width: *width, height: *height, is_jpeg: true, data }))

@@ -7,8 +7,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use zeroize::Zeroizing;
 
-use crate::error::{ApiError, Result};
-use crate::secret::{self, Secret};
+use crate::shared::error::{ApiError, Result};
+use crate::shared::secret::{self, Secret};
 
 #[derive(Clone)]
 pub struct PackageKey(Arc<RandomizedNonceKey>);

@@ -6,12 +6,12 @@ use serde::Deserialize;
 use zeroize::Zeroizing;
 
 use super::package::{self, Package};
-use crate::app::App;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::rate_limit::RateLimit;
-use crate::{clock, secret, turnstile};
+use super::state::Multiparty;
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::rate_limit::RateLimit;
+use crate::shared::{clock, secret};
 
 /// For one address in one package.
 const CODES_A_DAY: i64 = 10;
@@ -46,7 +46,7 @@ const WRONG_GUESSES: RateLimit = RateLimit {
 };
 
 pub struct Codes<'a> {
-    app: &'a App,
+    app: &'a Multiparty,
     package: &'a str,
     mailbox: String,
     /// What the limits over all packages count by.
@@ -63,21 +63,22 @@ pub enum Role {
 }
 
 impl<'a> Codes<'a> {
-    pub fn of(app: &'a App, package: &'a Package, role: Role, email: &Email) -> Result<Self> {
+    pub fn of(app: &'a Multiparty, package: &'a Package, role: Role, email: &Email) -> Result<Self> {
         let role = match role {
             Role::Sender => "sender",
             Role::Signer => "signer",
         };
-        let mailbox = app.secret.tag("package mailbox", &[&package.row_id, role, email.as_str()]);
+        let mailbox = app.shared.secret.tag("package mailbox", &[&package.row_id, role, email.as_str()]);
         let (inbox, sender) = (email.untagged(), Email::parse(&package.details.sender.email)?.untagged());
         Ok(Self { app, package: &package.row_id, mailbox, route: format!("{role} {sender} {inbox}"), inbox })
     }
 
     /// A new code, in place of any earlier one.
     pub async fn issue(&self, client: &Client, turnstile_token: Option<&str>) -> Result<Zeroizing<String>> {
-        PER_CLIENT.take(self.app, &client.network()).await?;
-        turnstile::check(self.app, turnstile_token).await?;
-        let (code, now, cooldown) = (secret::random_code(), clock::now(), clock::millis(self.app.config.otp_cooldown));
+        self.app.shared.limits.take(&PER_CLIENT, &client.network()).await?;
+        self.app.shared.turnstile.check(turnstile_token).await?;
+        let (code, now, cooldown) =
+            (secret::random_code(), clock::now(), clock::millis(self.app.shared.config.otp_cooldown));
         let upsert = sqlx::query(
             "INSERT INTO package_codes (package, mailbox, code, guesses_left, sent_at, whole_at)
              VALUES ($1, $2, $3, $4, $5, $5 + $6) ON CONFLICT (package, mailbox) DO UPDATE
@@ -86,12 +87,13 @@ impl<'a> Codes<'a> {
              WHERE package_codes.sent_at <= $7 AND package_codes.whole_at <= $8",
         );
         let upsert = upsert.bind(self.package).bind(&self.mailbox).bind(self.tag(&code)).bind(GUESSES).bind(now);
-        let stored = upsert.bind(COST).bind(now - cooldown).bind(now + DAY - COST).execute(self.app.db.writer()).await;
+        let stored =
+            upsert.bind(COST).bind(now - cooldown).bind(now + DAY - COST).execute(self.app.shared.db.writer()).await;
         if stored.map_err(package::unless_gone)?.rows_affected() > 0 {
             return Ok(code);
         }
         let row = sqlx::query_as("SELECT sent_at, whole_at FROM package_codes WHERE package = $1 AND mailbox = $2");
-        let row = row.bind(self.package).bind(&self.mailbox).fetch_optional(self.app.db.reader()).await?;
+        let row = row.bind(self.package).bind(&self.mailbox).fetch_optional(self.app.shared.db.reader()).await?;
         let (sent_at, whole_at): (i64, i64) = row.ok_or_else(package::gone)?;
         let seconds = ((sent_at + cooldown).max(whole_at - DAY + COST) - now).max(1).unsigned_abs().div_ceil(1000);
         let wait = if seconds > 120 { format!("{} min", seconds.div_ceil(60)) } else { format!("{seconds} s") };
@@ -101,13 +103,13 @@ impl<'a> Codes<'a> {
 
     /// Only a mail that goes out is counted, so that nobody uses up an address's share without its owner getting one.
     pub async fn count_mail(&self) -> Result<()> {
-        MAILS.take(self.app, &self.route).await
+        self.app.shared.limits.take(&MAILS, &self.route).await
     }
 
     /// A signer's way in when a stranger replaces their codes or uses up their guesses. It is too long to guess, so no
     /// limit need hold it back. Every mail has the same one until the signer's `session` changes.
     pub fn spare(&self, session: &str) -> Zeroizing<String> {
-        let key = self.app.secret.derive(&format!("spare code {} {session}", self.mailbox));
+        let key = self.app.shared.secret.derive(&format!("spare code {} {session}", self.mailbox));
         let number = u128::from_be_bytes(std::array::from_fn(|at| key[at]));
         Zeroizing::new(format!("{:020}", number % 10u128.pow(20)))
     }
@@ -121,21 +123,21 @@ impl<'a> Codes<'a> {
              WHERE package = $1 AND mailbox = $2 AND code = $3",
         );
         let update = update.bind(self.package).bind(&self.mailbox).bind(self.tag(code)).bind(COST).bind(GUESSES);
-        Ok(update.execute(self.app.db.writer()).await.map(drop)?)
+        Ok(update.execute(self.app.shared.db.writer()).await.map(drop)?)
     }
 
     /// Counts the guess and uses up a right code in one statement, so parallel guesses gain nothing.
     pub async fn redeem(&self, code: &str) -> Result<()> {
-        WRONG_GUESSES.take(self.app, &self.inbox).await?;
+        self.app.shared.limits.take(&WRONG_GUESSES, &self.inbox).await?;
         let guess = sqlx::query_scalar(
             "UPDATE package_codes SET guesses_left = CASE WHEN code = $3 THEN -1 ELSE guesses_left - 1 END
              WHERE package = $1 AND mailbox = $2 AND guesses_left > 0 AND sent_at > $4 RETURNING guesses_left",
         );
         let guess = guess.bind(self.package).bind(&self.mailbox).bind(self.tag(code));
-        let oldest = clock::now() - clock::millis(self.app.config.otp_lifetime);
-        let left: Vec<i64> = guess.bind(oldest).fetch_all(self.app.db.writer()).await?;
+        let oldest = clock::now() - clock::millis(self.app.shared.config.otp_lifetime);
+        let left: Vec<i64> = guess.bind(oldest).fetch_all(self.app.shared.db.writer()).await?;
         if matches!(left[..], [] | [-1]) {
-            WRONG_GUESSES.give_back(self.app, &self.inbox).await?;
+            self.app.shared.limits.give_back(&WRONG_GUESSES, &self.inbox).await?;
         }
         match left[..] {
             [-1] => Ok(()),
@@ -145,7 +147,7 @@ impl<'a> Codes<'a> {
     }
 
     fn tag(&self, code: &str) -> String {
-        self.app.secret.tag("package code", &[&self.mailbox, code])
+        self.app.shared.secret.tag("package code", &[&self.mailbox, code])
     }
 }
 

@@ -5,10 +5,10 @@ use std::time::Duration;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 
-use crate::app::App;
-use crate::error::Result;
-use crate::http::client::Client;
-use crate::rate_limit::RateLimit;
+use super::state::Multiparty;
+use crate::shared::error::Result;
+use crate::shared::http::client::Client;
+use crate::shared::rate_limit::RateLimit;
 
 const DOWNLOADS: RateLimit = RateLimit {
     name: "downloads per client",
@@ -18,8 +18,12 @@ const DOWNLOADS: RateLimit = RateLimit {
     excess: "Too many documents were downloaded from this network",
 };
 
-pub async fn download(app: &App, client: &Client, pdf: impl Future<Output = Result<Vec<u8>>>) -> Result<Response> {
-    DOWNLOADS.take(app, &client.network()).await?;
+pub async fn download(
+    app: &Multiparty,
+    client: &Client,
+    pdf: impl Future<Output = Result<Vec<u8>>>,
+) -> Result<Response> {
+    app.shared.limits.take(&DOWNLOADS, &client.network()).await?;
     let headers = [(header::CONTENT_TYPE, "application/pdf"), (header::CONTENT_DISPOSITION, "attachment")];
     Ok((headers, pdf.await?).into_response())
 }

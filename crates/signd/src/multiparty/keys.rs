@@ -17,10 +17,10 @@ use rcgen::{CertificateParams, DistinguishedName, DnType, IsCa, KeyUsagePurpose}
 use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
-use crate::app::App;
-use crate::error::{ApiError, Result};
-use crate::keys::MemoryKey;
-use crate::{clock, secret};
+use super::state::Multiparty;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::keys::MemoryKey;
+use crate::shared::{clock, secret};
 
 pub struct Keys {
     pub record: Ed25519KeyPair,
@@ -28,10 +28,10 @@ pub struct Keys {
     pub pdf: SigningKey,
 }
 
-pub async fn current(app: &App) -> Result<Keys> {
+pub async fn current(app: &Multiparty) -> Result<Keys> {
     let (certificate, wrapped) = newest(app).await?;
     let open = || {
-        let secrets = app.secret.unwrap(PURPOSE, &wrapped)?;
+        let secrets = app.shared.secret.unwrap(PURPOSE, &wrapped)?;
         let (seed, rsa) = secrets.split_first_chunk::<32>().context("the stored signing keys are too short")?;
         let record = Ed25519KeyPair::from_seed_unchecked(seed)?;
         let pdf = SigningKey::new(Box::new(MemoryKey::from_der(vec![Certificate::from_der(&certificate)?], rsa)?))?;
@@ -41,10 +41,10 @@ pub async fn current(app: &App) -> Result<Keys> {
 }
 
 /// `/.well-known/signing-keys`, newest first.
-pub async fn list(app: State<Arc<App>>) -> Result<axum::Json<Value>> {
+pub async fn list(app: State<Arc<Multiparty>>) -> Result<axum::Json<Value>> {
     newest(&app).await?;
     let all = "SELECT public_key, certificate, created_at FROM package_signing_keys ORDER BY generation DESC";
-    let rows: Vec<(String, Vec<u8>, i64)> = sqlx::query_as(all).fetch_all(app.db.reader()).await?;
+    let rows: Vec<(String, Vec<u8>, i64)> = sqlx::query_as(all).fetch_all(app.shared.db.reader()).await?;
     let mut retired_at = None;
     let keys = rows.into_iter().map(|(public_key, certificate, created_at)| {
         let retired_at = retired_at.replace(clock::text(created_at));
@@ -62,27 +62,26 @@ pub async fn list(app: State<Arc<App>>) -> Result<axum::Json<Value>> {
 }
 
 /// The newest certificate and wrapped keys, made now if `--key-generation` asks for newer ones.
-async fn newest(app: &App) -> Result<(Vec<u8>, String)> {
-    let wanted = i64::from(app.config.packages.key_generation);
+async fn newest(app: &Multiparty) -> Result<(Vec<u8>, String)> {
+    let wanted = i64::from(app.options.key_generation);
     let find = || {
         let newest = "SELECT certificate, secrets FROM package_signing_keys
                       WHERE generation >= $1 AND secrets IS NOT NULL ORDER BY generation DESC LIMIT 1";
-        sqlx::query_as(newest).bind(wanted).fetch_optional(app.db.reader())
+        sqlx::query_as(newest).bind(wanted).fetch_optional(app.shared.db.reader())
     };
     if let Some(found) = find().await? {
         return Ok(found);
     }
-    let host = app.host.clone();
-    let (public, certificate, secrets) =
-        app.packages.compute(move || generate(&host).map_err(ApiError::internal)).await?;
+    let host = app.shared.host.clone();
+    let (public, certificate, secrets) = app.cores.compute(move || generate(&host).map_err(ApiError::internal)).await?;
     let insert = sqlx::query(
         "INSERT INTO package_signing_keys (generation, public_key, certificate, secrets, created_at)
          VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING",
     );
     let insert = insert.bind(wanted).bind(public.to_base64()).bind(certificate);
-    let insert = insert.bind(app.secret.wrap(PURPOSE, &secrets).map_err(ApiError::internal)?).bind(clock::now());
+    let insert = insert.bind(app.shared.secret.wrap(PURPOSE, &secrets).map_err(ApiError::internal)?).bind(clock::now());
     let retire = sqlx::query("UPDATE package_signing_keys SET secrets = NULL WHERE generation < $1").bind(wanted);
-    let mut transaction = app.db.begin().await?;
+    let mut transaction = app.shared.db.begin().await?;
     insert.execute(&mut *transaction).await?;
     retire.execute(&mut *transaction).await?;
     transaction.commit().await?;

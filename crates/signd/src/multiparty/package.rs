@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::cipher::{self, PackageKey};
-use crate::app::App;
-use crate::error::{ApiError, Result};
-use crate::{clock, secret};
+use super::state::Multiparty;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::{clock, secret};
 
 /// From the sender's confirmation.
 pub const WINDOW: Duration = Duration::from_secs(72 * 3600);
@@ -71,27 +71,27 @@ pub struct Photo {
 
 impl Package {
     /// By the ID in its link, which exists only once the sender has confirmed.
-    pub async fn linked(app: &App, id: &str) -> Result<Self> {
-        let package = Self::load(app, &cipher::row_id(&app.secret, id)).await?;
+    pub async fn linked(app: &Multiparty, id: &str) -> Result<Self> {
+        let package = Self::load(app, &cipher::row_id(&app.shared.secret, id)).await?;
         package.filter(|package| package.state >= State::Active).ok_or_else(gone)
     }
 
     /// By the sender's secret.
-    pub async fn owned(app: &App, headers: &HeaderMap) -> Result<Self> {
+    pub async fn owned(app: &Multiparty, headers: &HeaderMap) -> Result<Self> {
         let find = sqlx::query_scalar("SELECT id FROM packages WHERE owner = $1").bind(owner(app, bearer(headers)?));
-        let row_id: String = find.fetch_optional(app.db.reader()).await?.ok_or_else(gone)?;
+        let row_id: String = find.fetch_optional(app.shared.db.reader()).await?.ok_or_else(gone)?;
         Self::load(app, &row_id).await?.ok_or_else(gone)
     }
 
-    pub async fn load(app: &App, row_id: &str) -> Result<Option<Self>> {
+    pub async fn load(app: &Multiparty, row_id: &str) -> Result<Option<Self>> {
         Ok(Self::load_even_expired(app, row_id).await?.filter(|package| package.expires_at > clock::now()))
     }
 
-    pub async fn load_even_expired(app: &App, row_id: &str) -> Result<Option<Self>> {
+    pub async fn load_even_expired(app: &Multiparty, row_id: &str) -> Result<Option<Self>> {
         let find = sqlx::query_as(
             "SELECT state, wrapped_key, details, ending, expires_at FROM packages WHERE id = $1 AND state <> 'ended'",
         );
-        let row: Option<(String, String, _, _, _)> = find.bind(row_id).fetch_optional(app.db.reader()).await?;
+        let row: Option<(String, String, _, _, _)> = find.bind(row_id).fetch_optional(app.shared.db.reader()).await?;
         let Some((state, wrapped_key, details, ending, expires_at)) = row else { return Ok(None) };
         let state = match state.as_str() {
             "draft" => State::Draft,
@@ -101,7 +101,7 @@ impl Package {
             "built" => State::Built,
             _ => return Err(ApiError::internal("a package has an unknown state")),
         };
-        let key = PackageKey::unwrap(&app.secret, row_id, &wrapped_key)?;
+        let key = PackageKey::unwrap(&app.shared.secret, row_id, &wrapped_key)?;
         let details = key.open_json(DETAILS, details)?;
         Ok(Some(Self { row_id: row_id.into(), state, key, details, ending, expires_at }))
     }
@@ -111,9 +111,9 @@ impl Package {
     }
 
     /// In the order of the signers.
-    pub async fn signatures(&self, app: &App) -> Result<Vec<Option<Signature>>> {
+    pub async fn signatures(&self, app: &Multiparty) -> Result<Vec<Option<Signature>>> {
         let rows = sqlx::query_scalar("SELECT signature FROM package_signers WHERE package = $1 ORDER BY place");
-        let rows: Vec<Option<Vec<u8>>> = rows.bind(&self.row_id).fetch_all(app.db.reader()).await?;
+        let rows: Vec<Option<Vec<u8>>> = rows.bind(&self.row_id).fetch_all(app.shared.db.reader()).await?;
         if rows.len() != self.details.signers.len() {
             return Err(gone());
         }
@@ -122,29 +122,29 @@ impl Package {
     }
 
     /// Stores a blob under a new name, so that no later write can replace what a row refers to.
-    pub async fn store(&self, app: &App, bytes: Vec<u8>) -> Result<String> {
+    pub async fn store(&self, app: &Multiparty, bytes: Vec<u8>) -> Result<String> {
         let name = secret::random_id("blob");
         let (key, label) = (self.key.clone(), name.clone());
-        let sealed = app.packages.compute(move || key.seal(&label, bytes)).await?;
-        app.packages.blobs.put(&self.row_id, &name, sealed).await?;
+        let sealed = app.cores.compute(move || key.seal(&label, bytes)).await?;
+        app.blobs.put(&self.row_id, &name, sealed).await?;
         Ok(name)
     }
 
-    pub async fn fetch(&self, app: &App, name: &str) -> Result<Vec<u8>> {
-        let sealed = app.packages.blobs.get(&self.row_id, name).await?;
+    pub async fn fetch(&self, app: &Multiparty, name: &str) -> Result<Vec<u8>> {
+        let sealed = app.blobs.get(&self.row_id, name).await?;
         let (key, name) = (self.key.clone(), name.to_owned());
-        app.packages.compute(move || key.open(&name, sealed)).await
+        app.cores.compute(move || key.open(&name, sealed)).await
     }
 
     /// Takes back a blob whose step lost a race. If the package has ended, that also removes the revived folder.
-    pub async fn discard(&self, app: &App, name: &str) -> Result<()> {
+    pub async fn discard(&self, app: &Multiparty, name: &str) -> Result<()> {
         match Self::load_even_expired(app, &self.row_id).await? {
-            Some(_) => app.packages.blobs.delete(&self.row_id, name).await,
-            None => app.packages.blobs.delete_all(&self.row_id).await,
+            Some(_) => app.blobs.delete(&self.row_id, name).await,
+            None => app.blobs.delete_all(&self.row_id).await,
         }
     }
 
-    pub async fn finished_pdf(&self, app: &App) -> Result<Vec<u8>> {
+    pub async fn finished_pdf(&self, app: &Multiparty) -> Result<Vec<u8>> {
         let unfinished = || ApiError::conflict("not_completed", "The signed PDF exists once everyone has signed.");
         let ending = self.fetch(app, self.ending.as_ref().ok_or_else(unfinished)?).await?;
         let mut pdf = self.fetch(app, &self.document()?.blob).await?;
@@ -154,7 +154,7 @@ impl Package {
     }
 
     /// What the sender and the confirmed signers see. Only the sender gets the signers' addresses.
-    pub async fn view(&self, app: &App, with_addresses: bool) -> Result<Value> {
+    pub async fn view(&self, app: &Multiparty, with_addresses: bool) -> Result<Value> {
         let Details { file_name, sender, signers, document, .. } = &self.details;
         let signers = signers.iter().zip(self.signatures(app).await?).map(|(Person { name, email }, signature)| {
             let signed_at = signature.map(|signature| signature.entry.signed_at);
@@ -197,8 +197,8 @@ pub fn signature_name(place: usize) -> String {
     format!("signature {place}")
 }
 
-pub fn owner(app: &App, secret: &str) -> String {
-    app.secret.tag("package owner", &[secret])
+pub fn owner(app: &Multiparty, secret: &str) -> String {
+    app.shared.secret.tag("package owner", &[secret])
 }
 
 pub fn bearer(headers: &HeaderMap) -> Result<&str> {

@@ -7,7 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::{DynamicImage, ImageDecoder};
 
-use crate::error::{ApiError, Result};
+use crate::shared::error::{ApiError, Result};
 
 pub const MAX_LEN: usize = 1 << 20;
 const SIDES: std::ops::RangeInclusive<u32> = 16..=4096;

@@ -16,16 +16,16 @@ use super::cipher::{self, PackageKey};
 use super::codes::{Codes, Role, TypedCode};
 use super::download::download;
 use super::package::{self, DETAILS, Details, Package, Person, State, WINDOW};
+use super::state::Multiparty;
 use super::{destroy, letters, upload};
-use crate::app::App;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::http::extract::{Body, Json, parse};
-use crate::rate_limit::RateLimit;
-use crate::{clock, secret};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::http::extract::{Body, Json, parse};
+use crate::shared::rate_limit::RateLimit;
+use crate::shared::{clock, secret};
 
-type Shared = extract::State<Arc<App>>;
+type AppState = extract::State<Arc<Multiparty>>;
 
 const MAX_SIGNERS: usize = 50;
 const MAX_NAME_CHARS: usize = 128;
@@ -41,11 +41,11 @@ const CREATIONS: RateLimit = RateLimit {
     excess: "Too many packages were made from this network",
 };
 
-pub async fn settings(app: Shared) -> axum::Json<Value> {
+pub async fn settings(app: AppState) -> axum::Json<Value> {
     axum::Json(json!({
         "max_document_bytes": upload::max_len(&app),
         "max_signers": MAX_SIGNERS,
-        "turnstile_site_key": app.config.turnstile_site_key,
+        "turnstile_site_key": app.shared.config.turnstile_site_key,
     }))
 }
 
@@ -56,11 +56,15 @@ pub struct Draft {
     signers: Vec<Person>,
 }
 
-pub async fn create(app: Shared, client: Client, Json(draft): Json<Draft>) -> Result<(StatusCode, axum::Json<Value>)> {
+pub async fn create(
+    app: AppState,
+    client: Client,
+    Json(draft): Json<Draft>,
+) -> Result<(StatusCode, axum::Json<Value>)> {
     let details = draft.check()?;
-    CREATIONS.take(&app, &client.network()).await?;
-    let (row_id, secret) = (cipher::row_id(&app.secret, &details.id), secret::random_id("own"));
-    let (key, wrapped_key) = PackageKey::generate(&app.secret, &row_id)?;
+    app.shared.limits.take(&CREATIONS, &client.network()).await?;
+    let (row_id, secret) = (cipher::row_id(&app.shared.secret, &details.id), secret::random_id("own"));
+    let (key, wrapped_key) = PackageKey::generate(&app.shared.secret, &row_id)?;
     let insert = sqlx::query(
         "INSERT INTO packages (id, state, owner, wrapped_key, details, signatures_missing, expires_at, due_at, tries)
          VALUES ($1, 'draft', $2, $3, $4, $5, $6, 0, 0)",
@@ -68,7 +72,7 @@ pub async fn create(app: Shared, client: Client, Json(draft): Json<Draft>) -> Re
     let insert = insert.bind(&row_id).bind(package::owner(&app, &secret)).bind(wrapped_key);
     let insert = insert.bind(key.seal_json(DETAILS, &details)?).bind(details.signers.len() as i64);
 
-    let mut transaction = app.db.begin().await?;
+    let mut transaction = app.shared.db.begin().await?;
     insert.bind(details.created_at + clock::millis(DRAFT_LIFETIME)).execute(&mut *transaction).await?;
     for place in 0..details.signers.len() as i64 {
         let insert = sqlx::query("INSERT INTO package_signers (package, place) VALUES ($1, $2)");
@@ -83,7 +87,7 @@ struct CodeRequest {
     turnstile_token: Option<String>,
 }
 
-pub async fn send_code(app: Shared, client: Client, headers: HeaderMap, Body(body): Body) -> Result<StatusCode> {
+pub async fn send_code(app: AppState, client: Client, headers: HeaderMap, Body(body): Body) -> Result<StatusCode> {
     let package = Package::owned(&app, &headers).await?;
     let request: CodeRequest = if body.is_empty() { CodeRequest::default() } else { parse(&body)? };
     let email = unconfirmed(&package)?;
@@ -105,7 +109,7 @@ pub struct Confirmation {
     code: TypedCode,
 }
 
-pub async fn confirm(app: Shared, headers: HeaderMap, Json(body): Json<Confirmation>) -> Result<axum::Json<Value>> {
+pub async fn confirm(app: AppState, headers: HeaderMap, Json(body): Json<Confirmation>) -> Result<axum::Json<Value>> {
     let mut package = Package::owned(&app, &headers).await?;
     Codes::of(&app, &package, Role::Sender, &unconfirmed(&package)?)?.redeem(&body.code.0).await?;
     package.details.created_at = clock::now();
@@ -114,38 +118,38 @@ pub async fn confirm(app: Shared, headers: HeaderMap, Json(body): Json<Confirmat
         "UPDATE packages SET state = 'active', details = $2, expires_at = $3 WHERE id = $1 AND state = 'uploaded'",
     );
     let update = update.bind(&package.row_id).bind(package.key.seal_json(DETAILS, &package.details)?);
-    if update.bind(package.expires_at).execute(app.db.writer()).await?.rows_affected() == 0 {
+    if update.bind(package.expires_at).execute(app.shared.db.writer()).await?.rows_affected() == 0 {
         return Err(package::gone());
     }
     let (view, secret) = (view(&app, &package).await?, package::bearer(&headers)?.to_owned());
-    let shared = app.0.clone();
-    app.errands.spawn(async move { letters::links(&shared, &package, &link(&shared, &package), &secret).await });
+    let owned = app.0.clone();
+    app.shared.errands.spawn(async move { letters::links(&owned, &package, &link(&owned, &package), &secret).await });
     Ok(view)
 }
 
-pub async fn show(app: Shared, headers: HeaderMap) -> Result<axum::Json<Value>> {
+pub async fn show(app: AppState, headers: HeaderMap) -> Result<axum::Json<Value>> {
     view(&app, &Package::owned(&app, &headers).await?).await
 }
 
-pub async fn result(app: Shared, client: Client, headers: HeaderMap) -> Result<Response> {
+pub async fn result(app: AppState, client: Client, headers: HeaderMap) -> Result<Response> {
     let package = Package::owned(&app, &headers).await?;
     download(&app, &client, package.finished_pdf(&app)).await
 }
 
-pub async fn revoke(app: Shared, headers: HeaderMap) -> Result<StatusCode> {
+pub async fn revoke(app: AppState, headers: HeaderMap) -> Result<StatusCode> {
     destroy::call_off(&app, Package::owned(&app, &headers).await?, "the sender revoked it".into()).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn view(app: &App, package: &Package) -> Result<axum::Json<Value>> {
+async fn view(app: &Multiparty, package: &Package) -> Result<axum::Json<Value>> {
     let mut view = package.view(app, true).await?;
     view["link"] = json!((package.state >= State::Active).then(|| link(app, package)));
     Ok(axum::Json(view))
 }
 
 /// The ID is in the fragment, which a link preview or a mail scanner does not send.
-fn link(app: &App, package: &Package) -> String {
-    format!("{}/package#{}", app.origin, package.details.id)
+fn link(app: &Multiparty, package: &Package) -> String {
+    format!("{}/package#{}", app.shared.origin, package.details.id)
 }
 
 fn unconfirmed(package: &Package) -> Result<Email> {

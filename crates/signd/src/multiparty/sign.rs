@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::State as Shared;
+use axum::extract::State as AppState;
 use axum::http::HeaderMap;
 use evidence::multiparty::{Record, Signer, Statement};
 use evidence::sha256_hex;
@@ -13,13 +13,13 @@ use serde_json::{Value, json};
 use super::build::build;
 use super::package::{self, Package, Photo, Signature};
 use super::signer::Session;
+use super::state::Multiparty;
 use super::{deliver, photo};
-use crate::app::App;
-use crate::clock;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::http::extract::{Json, Path};
-use crate::rate_limit::RateLimit;
+use crate::shared::clock;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::http::extract::{Json, Path};
+use crate::shared::rate_limit::RateLimit;
 
 const ATTEMPTS: RateLimit = RateLimit {
     name: "package signatures per client",
@@ -38,19 +38,19 @@ pub struct Offer {
 }
 
 pub async fn sign(
-    app: Shared<Arc<App>>,
+    app: AppState<Arc<Multiparty>>,
     client: Client,
     Path(id): Path<String>,
     headers: HeaderMap,
     Json(mut offer): Json<Offer>,
 ) -> Result<axum::Json<Value>> {
     let session = Session::find(&app, &id, &headers).await?;
-    ATTEMPTS.take(&app, &client.network()).await?;
+    app.shared.limits.take(&ATTEMPTS, &client.network()).await?;
     let upload = offer.photo.take();
     let mut signature = Signature { entry: entry(&session, offer)?, photo: None };
     let Session { package, place, .. } = session;
     if let Some(upload) = upload {
-        let photo::Jpeg { bytes, width, height } = app.packages.compute(move || photo::redraw(&upload)).await?;
+        let photo::Jpeg { bytes, width, height } = app.cores.compute(move || photo::redraw(&upload)).await?;
         signature.entry.photo_sha256 = Some(sha256_hex(&bytes));
         signature.photo = Some(Photo { blob: package.store(&app, bytes).await?, width, height });
     }
@@ -64,8 +64,8 @@ pub async fn sign(
     };
     // The signature is stored whatever happens now. A build that fails has been logged, and is tried again.
     if missing == 0 && build(&app, &package.row_id).await.is_ok() {
-        let shared = app.0.clone();
-        app.errands.spawn(async move { deliver::attempt(&shared, &package.row_id).await });
+        let owned = app.0.clone();
+        app.shared.errands.spawn(async move { deliver::attempt(&owned, &package.row_id).await });
     }
     Ok(axum::Json(json!({"signed_at": signature.entry.signed_at, "signatures_missing": missing})))
 }
@@ -100,9 +100,9 @@ fn entry(Session { package, place, reviewed_at }: &Session, offer: Offer) -> Res
 
 /// Stores the signature and returns how many are still missing. `None` if it is not wanted any more. The package's
 /// row is locked first, so of two last signers exactly one sees none missing.
-async fn count(app: &App, package: &Package, place: usize, signature: &Signature) -> Result<Option<i64>> {
+async fn count(app: &Multiparty, package: &Package, place: usize, signature: &Signature) -> Result<Option<i64>> {
     let (sealed, now) = (package.key.seal_json(&package::signature_name(place), signature)?, clock::now());
-    let mut transaction = app.db.begin().await?;
+    let mut transaction = app.shared.db.begin().await?;
     let count = sqlx::query_scalar(
         "UPDATE packages SET signatures_missing = signatures_missing - 1, due_at = $3,
              state = CASE WHEN signatures_missing = 1 THEN 'signed' ELSE state END

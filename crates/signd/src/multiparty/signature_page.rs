@@ -5,7 +5,7 @@ use docsign::pdf::annex::{Area, Picture, Sheets, Style, Text};
 use evidence::multiparty::{Record, Signer};
 
 use super::package::Details;
-use crate::clock::readable;
+use crate::shared::clock::readable;
 
 pub fn set(record: &Record, photos: Vec<Option<Picture>>, stamp: Picture, origin: &str) -> Result<Sheets> {
     let mut flow = Flow { sheets: Sheets::new()?, top: MARGIN };

@@ -11,15 +11,15 @@ use serde_json::{Value, json};
 use super::codes::{self, Codes, Role, TypedCode};
 use super::download::download;
 use super::package::{self, Package};
+use super::state::Multiparty;
 use super::{destroy, letters};
-use crate::app::App;
-use crate::email::Email;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::http::extract::{Json, Path};
-use crate::{clock, secret};
+use crate::shared::email::Email;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::http::extract::{Json, Path};
+use crate::shared::{clock, secret};
 
-type Shared = extract::State<Arc<App>>;
+type AppState = extract::State<Arc<Multiparty>>;
 
 /// A signer who has confirmed their address.
 pub struct Session {
@@ -29,16 +29,16 @@ pub struct Session {
 }
 
 impl Session {
-    pub async fn find(app: &App, id: &str, headers: &HeaderMap) -> Result<Self> {
+    pub async fn find(app: &Multiparty, id: &str, headers: &HeaderMap) -> Result<Self> {
         let package = Package::linked(app, id).await?;
         let find = sqlx::query_as("SELECT place, reviewed_at FROM package_signers WHERE package = $1 AND session = $2");
         let find = find.bind(&package.row_id).bind(session_tag(app, package::bearer(headers)?));
         let unknown = || ApiError::unauthorized("session_invalid", "This session is over. Confirm your address again.");
-        let (place, reviewed_at): (i64, _) = find.fetch_optional(app.db.reader()).await?.ok_or_else(unknown)?;
+        let (place, reviewed_at): (i64, _) = find.fetch_optional(app.shared.db.reader()).await?.ok_or_else(unknown)?;
         Ok(Self { package, place: place as usize, reviewed_at })
     }
 
-    async fn view(&self, app: &App) -> Result<Value> {
+    async fn view(&self, app: &Multiparty) -> Result<Value> {
         let mut view = self.package.view(app, false).await?;
         let you = &self.package.details.signers[self.place];
         view["you"] =
@@ -48,7 +48,7 @@ impl Session {
 }
 
 /// All that the link alone shows.
-pub async fn greet(app: Shared, Path(id): Path<String>) -> Result<axum::Json<Value>> {
+pub async fn greet(app: AppState, Path(id): Path<String>) -> Result<axum::Json<Value>> {
     let package = Package::linked(&app, &id).await?;
     Ok(axum::Json(json!({"sender_name": package.details.sender.name, "expires_at": clock::text(package.expires_at)})))
 }
@@ -62,7 +62,7 @@ pub struct CodeRequest {
 /// The answer is the same, and comes as fast, whether or not the address is on the list. So the mail goes out after
 /// it, and a failure reaches only the log.
 pub async fn send_code(
-    app: Shared,
+    app: AppState,
     client: Client,
     Path(id): Path<String>,
     Json(request): Json<CodeRequest>,
@@ -70,16 +70,16 @@ pub async fn send_code(
     let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&request.email)?);
     let codes = Codes::of(&app, &package, Role::Signer, &email)?;
     let code = codes.issue(&client, request.turnstile_token.as_deref()).await?;
-    let shared = app.0.clone();
-    app.errands.spawn(async move {
-        if let Err(error) = mail_if_listed(&shared, &package, &email, &code).await {
+    let owned = app.0.clone();
+    app.shared.errands.spawn(async move {
+        if let Err(error) = mail_if_listed(&owned, &package, &email, &code).await {
             tracing::error!(error = error.code, "a signer's code was not sent");
         }
     });
     Ok(StatusCode::ACCEPTED)
 }
 
-async fn mail_if_listed(app: &App, package: &Package, email: &Email, code: &str) -> Result<()> {
+async fn mail_if_listed(app: &Multiparty, package: &Package, email: &Email, code: &str) -> Result<()> {
     let Some(place) = package.details.place_of(email.as_str()) else { return Ok(()) };
     let codes = Codes::of(app, package, Role::Signer, email)?;
     codes.count_mail().await?;
@@ -93,7 +93,11 @@ pub struct Confirmation {
     code: TypedCode,
 }
 
-pub async fn confirm(app: Shared, Path(id): Path<String>, Json(body): Json<Confirmation>) -> Result<axum::Json<Value>> {
+pub async fn confirm(
+    app: AppState,
+    Path(id): Path<String>,
+    Json(body): Json<Confirmation>,
+) -> Result<axum::Json<Value>> {
     let (package, email) = (Package::linked(&app, &id).await?, Email::parse(&body.email)?);
     let (codes, place) = (Codes::of(&app, &package, Role::Signer, &email)?, package.details.place_of(email.as_str()));
     let earlier = latest_session(&app, &package, place).await?;
@@ -107,7 +111,7 @@ pub async fn confirm(app: Shared, Path(id): Path<String>, Json(body): Json<Confi
          WHERE package = $1 AND place = $2 AND COALESCE(session, '') = $4",
     );
     let update = update.bind(&package.row_id).bind(place as i64).bind(session_tag(&app, &token)).bind(earlier);
-    if update.execute(app.db.writer()).await?.rows_affected() == 0 {
+    if update.execute(app.shared.db.writer()).await?.rows_affected() == 0 {
         return Err(codes::spent_code());
     }
     let mut view = Session { package, place, reviewed_at: None }.view(&app).await?;
@@ -116,39 +120,39 @@ pub async fn confirm(app: Shared, Path(id): Path<String>, Json(body): Json<Confi
 }
 
 /// Its tag, or empty. An address that is not on the list takes a query too, and so as long.
-async fn latest_session(app: &App, package: &Package, place: Option<usize>) -> Result<String> {
+async fn latest_session(app: &Multiparty, package: &Package, place: Option<usize>) -> Result<String> {
     let find =
         sqlx::query_scalar("SELECT COALESCE(session, '') FROM package_signers WHERE package = $1 AND place = $2");
     let find = find.bind(&package.row_id).bind(place.map_or(-1, |place| place as i64));
-    Ok(find.fetch_optional(app.db.reader()).await?.unwrap_or_default())
+    Ok(find.fetch_optional(app.shared.db.reader()).await?.unwrap_or_default())
 }
 
-pub async fn show(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> Result<axum::Json<Value>> {
+pub async fn show(app: AppState, Path(id): Path<String>, headers: HeaderMap) -> Result<axum::Json<Value>> {
     Session::find(&app, &id, &headers).await?.view(&app).await.map(axum::Json)
 }
 
-pub async fn document(app: Shared, client: Client, Path(id): Path<String>, headers: HeaderMap) -> Result<Response> {
+pub async fn document(app: AppState, client: Client, Path(id): Path<String>, headers: HeaderMap) -> Result<Response> {
     let Session { package, .. } = Session::find(&app, &id, &headers).await?;
     download(&app, &client, package.fetch(&app, &package.document()?.blob)).await
 }
 
 /// The page reports that the end of the document was reached.
-pub async fn review(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> Result<StatusCode> {
+pub async fn review(app: AppState, Path(id): Path<String>, headers: HeaderMap) -> Result<StatusCode> {
     let Session { package, place, .. } = Session::find(&app, &id, &headers).await?;
     let update = sqlx::query(
         "UPDATE package_signers SET reviewed_at = $3 WHERE package = $1 AND place = $2 AND reviewed_at IS NULL",
     );
-    update.bind(&package.row_id).bind(place as i64).bind(clock::now()).execute(app.db.writer()).await?;
+    update.bind(&package.row_id).bind(place as i64).bind(clock::now()).execute(app.shared.db.writer()).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// For as long as a copy is still to be mailed.
-pub async fn result(app: Shared, client: Client, Path(id): Path<String>, headers: HeaderMap) -> Result<Response> {
+pub async fn result(app: AppState, client: Client, Path(id): Path<String>, headers: HeaderMap) -> Result<Response> {
     let Session { package, .. } = Session::find(&app, &id, &headers).await?;
     download(&app, &client, package.finished_pdf(&app)).await
 }
 
-pub async fn cancel(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> Result<StatusCode> {
+pub async fn cancel(app: AppState, Path(id): Path<String>, headers: HeaderMap) -> Result<StatusCode> {
     let Session { package, place, .. } = Session::find(&app, &id, &headers).await?;
     if package.signatures(&app).await?[place].is_none() {
         let message = "Only someone who has signed can cancel. Without your signature the package just expires.";
@@ -159,6 +163,6 @@ pub async fn cancel(app: Shared, Path(id): Path<String>, headers: HeaderMap) -> 
     Ok(StatusCode::NO_CONTENT)
 }
 
-fn session_tag(app: &App, token: &str) -> String {
-    app.secret.tag("package session", &[token])
+fn session_tag(app: &Multiparty, token: &str) -> String {
+    app.shared.secret.tag("package session", &[token])
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::State as Shared;
+use axum::extract::State as AppState;
 use axum::http::{HeaderMap, StatusCode, header};
 use docsign::pdf::annex::{self, Fitness};
 use evidence::multiparty::check_earlier_signatures;
@@ -14,10 +14,10 @@ use serde_json::{Value, json};
 
 use super::package::{self, DETAILS, Details, Document, Package, State};
 use super::signature_page;
-use crate::app::App;
-use crate::error::{ApiError, Result};
-use crate::http::client::Client;
-use crate::rate_limit::RateLimit;
+use super::state::Multiparty;
+use crate::shared::error::{ApiError, Result};
+use crate::shared::http::client::Client;
+use crate::shared::rate_limit::RateLimit;
 
 const UPLOADS: RateLimit = RateLimit {
     name: "uploads per client",
@@ -30,12 +30,12 @@ const PATIENCE: Duration = Duration::from_secs(600);
 /// Room after the document for the trial update and the cipher's tag, so that it is never copied.
 const SPARE: usize = 1 << 20;
 
-pub fn max_len(app: &App) -> usize {
-    usize::from(app.config.packages.max_package_mib) << 20
+pub fn max_len(app: &Multiparty) -> usize {
+    usize::from(app.options.max_package_mib) << 20
 }
 
 pub async fn upload(
-    app: Shared<Arc<App>>,
+    app: AppState<Arc<Multiparty>>,
     client: Client,
     headers: HeaderMap,
     body: Body,
@@ -44,7 +44,7 @@ pub async fn upload(
     if package.state != State::Draft {
         return Err(fixed());
     }
-    UPLOADS.take(&app, &client.network()).await?;
+    app.shared.limits.take(&UPLOADS, &client.network()).await?;
     let too_slow = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "body_timeout", "The document came too slowly.");
     let mut bytes =
         tokio::time::timeout(PATIENCE, receive(&headers, body, max_len(&app))).await.map_err(too_slow)??;
@@ -58,7 +58,7 @@ pub async fn upload(
         }
         Ok((sha256_hex(&bytes), fitness.pages, notices(&details, &fitness)?, bytes))
     };
-    let (sha256, pages, notices, bytes) = app.packages.compute(examine).await?;
+    let (sha256, pages, notices, bytes) = app.cores.compute(examine).await?;
     let reply = json!({"sha256": sha256, "pages": pages, "notices": notices});
 
     let size = bytes.len() as u64;
@@ -66,7 +66,7 @@ pub async fn upload(
     package.details.document = Some(Document { blob: blob.clone(), sha256, size });
     let update = sqlx::query("UPDATE packages SET state = 'uploaded', details = $2 WHERE id = $1 AND state = 'draft'");
     let update = update.bind(&package.row_id).bind(package.key.seal_json(DETAILS, &package.details)?);
-    if update.execute(app.db.writer()).await?.rows_affected() == 0 {
+    if update.execute(app.shared.db.writer()).await?.rows_affected() == 0 {
         package.discard(&app, &blob).await?;
         return Err(Package::load(&app, &package.row_id).await?.map_or_else(package::gone, |_| fixed()));
     }

@@ -9,10 +9,10 @@ use lettre::message::{Attachment, Mailbox, MultiPart, SinglePart};
 use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use url::Url;
 
-use crate::config::{Config, is_loopback};
-use crate::email::Email;
-use crate::error::ApiError;
-use crate::{clock, files, secret};
+use super::config::{Config, is_loopback};
+use super::email::Email;
+use super::error::ApiError;
+use super::{clock, files, secret};
 
 pub struct Mailer {
     from: Mailbox,

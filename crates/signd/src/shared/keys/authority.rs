@@ -12,11 +12,13 @@ use rcgen::{
 use time::{Duration, OffsetDateTime};
 use zeroize::Zeroizing;
 
-use super::MemoryKey;
-use crate::db::Db;
-use crate::email::Email;
-use crate::secret::{self, Secret};
-use crate::{Config, clock};
+use super::load::load;
+use super::memory::MemoryKey;
+use crate::shared::clock;
+use crate::shared::config::Config;
+use crate::shared::db::Db;
+use crate::shared::email::Email;
+use crate::shared::secret::{self, Secret};
 
 /// Readers judge a certificate by today's date unless they trust the timestamp, so it outlives its key.
 const LEAF_LIFETIME: Duration = Duration::days(3653);
@@ -37,7 +39,7 @@ pub enum Subject {
 impl Authority {
     pub async fn open(config: &Config, db: &Db, secret: &Secret, host: &str) -> anyhow::Result<Self> {
         let signer = match &config.ca_cert {
-            Some(certificates) => super::load(config, certificates, config.ca_key.as_deref())?,
+            Some(certificates) => load(config, certificates, config.ca_key.as_deref())?,
             None => Box::new(own_key(db, secret, host).await?),
         };
         let authority = Self::new(signer).context("cannot use the CA (see --ca-cert)")?;

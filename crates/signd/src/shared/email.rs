@@ -1,6 +1,6 @@
 //! An email address, in the one spelling that is mailed, compared and certified.
 
-use crate::error::{ApiError, Result};
+use super::error::{ApiError, Result};
 
 /// ASCII in lower case, as a certificate's `rfc822Name` needs. A domain in another script becomes punycode.
 #[derive(Clone, PartialEq, Eq)]

@@ -7,11 +7,13 @@ use anyhow::{Context, anyhow, ensure};
 use reqwest::{Client, Method, RequestBuilder, StatusCode, redirect};
 use url::Url;
 
+use super::config::VERSION;
+
 const MAX_REPLY: usize = 64 * 1024;
 
 /// Made at first use, so a service that contacts nobody needs no TLS roots.
 static CLIENT: LazyLock<reqwest::Result<Client>> = LazyLock::new(|| {
-    Client::builder().redirect(redirect::Policy::none()).user_agent(format!("tpmfido-signd/{}", crate::VERSION)).build()
+    Client::builder().redirect(redirect::Policy::none()).user_agent(format!("tpmfido-signd/{VERSION}")).build()
 });
 
 pub fn request(method: Method, url: Url, patience: Duration) -> anyhow::Result<RequestBuilder> {

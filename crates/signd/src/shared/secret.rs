@@ -8,8 +8,9 @@ use aws_lc_rs::aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey};
 use aws_lc_rs::{hkdf, hmac};
 use zeroize::Zeroizing;
 
-use crate::db::Db;
-use crate::{Config, files};
+use super::config::Config;
+use super::db::Db;
+use super::files;
 
 pub struct Secret {
     root: hkdf::Prk,

@@ -1,8 +1,4 @@
-//! The service's long-lived keys, in a file, on a PKCS#11 token, or wrapped in the database.
-
-mod authority;
-mod memory;
-mod token;
+//! A key that the operator named in the flags.
 
 use std::path::Path;
 
@@ -10,9 +6,9 @@ use anyhow::Context;
 use docsign::{Certificate, Signer};
 use zeroize::Zeroizing;
 
-pub use self::authority::{Authority, Subject};
-pub use self::memory::MemoryKey;
-use crate::Config;
+use super::memory::MemoryKey;
+use super::token;
+use crate::shared::config::Config;
 
 /// The key of the first certificate in `certificates`: from `key`, or else from the token.
 pub fn load(config: &Config, certificates: &Path, key: Option<&Path>) -> anyhow::Result<Box<dyn Signer>> {

@@ -1,6 +1,7 @@
 //! SQLite or PostgreSQL behind one set of queries: `$1` parameters, and the types TEXT, BIGINT and BYTEA.
 
 mod batch;
+mod engine;
 mod migrations;
 
 use std::os::unix::fs::OpenOptionsExt;
@@ -8,23 +9,18 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use sqlx::any::AnyPoolOptions;
-use sqlx::{Any, AnyPool, Executor};
+use sqlx::{AnyPool, Executor};
 
 pub use self::batch::Batch;
-use crate::Config;
+pub use self::engine::{Engine, Transaction};
+use crate::shared::config::Config;
 
-pub type Transaction = sqlx::Transaction<'static, Any>;
-
+/// A clone shares the connections.
+#[derive(Clone)]
 pub struct Db {
     engine: Engine,
     reader: AnyPool,
     writer: AnyPool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
-    Sqlite,
-    Postgres,
 }
 
 impl Db {
@@ -41,7 +37,8 @@ impl Db {
             _ => bail!("--database must start with postgres:// or sqlite://"),
         };
         let db = connected.context("cannot open the database (see --database)")?;
-        migrations::apply(&db).await.context("cannot bring the database up to date")?;
+        let migrate = async { migrations::apply(db.begin().await?, db.engine).await };
+        migrate.await.context("cannot bring the database up to date")?;
         tracing::info!(engine = ?db.engine, "the database is ready");
         Ok(db)
     }

@@ -11,7 +11,7 @@ use serde_json::Value;
 use sqlx::{Any, AnyPool, AssertSqlSafe, Executor};
 use tokio::sync::{mpsc, oneshot};
 
-use super::Engine;
+use super::engine::{Engine, Transaction};
 
 const MAX_ROWS: usize = 64;
 /// More than there are connections. Only a flood of one key, from clients that hang up, gets this far.
@@ -52,7 +52,7 @@ impl Batch {
     }
 
     /// Writes the row alone, as part of a transaction.
-    pub async fn write_in(&self, transaction: &mut super::Transaction, row: Value) -> Outcome {
+    pub async fn write_in(&self, transaction: &mut Transaction, row: Value) -> Outcome {
         Ok(!run(&mut **transaction, &self.sql, &[&row]).await?.is_empty())
     }
 }

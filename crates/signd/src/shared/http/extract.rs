@@ -8,7 +8,7 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use serde::de::DeserializeOwned;
 
-use crate::error::{ApiError, Result};
+use crate::shared::error::{ApiError, Result};
 
 /// Long enough for the largest upload on a slow line.
 const BODY_TIMEOUT: Duration = Duration::from_secs(300);

@@ -8,8 +8,8 @@ use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use ipnet::IpNet;
 
-use crate::app::App;
-use crate::error::{ApiError, Result};
+use crate::shared::error::{ApiError, Result};
+use crate::shared::state::Shared;
 
 #[derive(Clone)]
 pub struct Client {
@@ -33,13 +33,17 @@ impl Client {
     }
 }
 
-impl FromRequestParts<Arc<App>> for Client {
+impl<S: AsRef<Shared> + Send + Sync> FromRequestParts<Arc<S>> for Client {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
+    async fn from_request_parts(parts: &mut Parts, state: &Arc<S>) -> Result<Self> {
+        let shared = S::as_ref(state);
         let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
         let peer = peer.ok_or_else(|| ApiError::internal("a request has no peer address"))?.ip();
-        Ok(Self { address: address(peer, &parts.headers, &app.config.trusted_proxy), headers: parts.headers.clone() })
+        Ok(Self {
+            address: address(peer, &parts.headers, &shared.config.trusted_proxy),
+            headers: parts.headers.clone(),
+        })
     }
 }
 

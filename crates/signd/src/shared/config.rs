@@ -1,4 +1,4 @@
-//! The flags. Each is also an environment variable, which is where a URL with a password belongs.
+//! The flags of the shared parts, and the parsers of values in flags.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
@@ -8,11 +8,9 @@ use ipnet::IpNet;
 use jiff::SignedDuration;
 use url::{Host, Url};
 
-pub const LONGEST_ENVELOPE: Duration = Duration::from_secs(7 * 24 * 3600);
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Signs PDFs in the browser, by mail code or passkey. With no flags: SQLite, its own CA, and mail to a folder.
-#[derive(clap::Parser)]
-#[command(name = "tpmfido-signd", version)]
+#[derive(clap::Args)]
 pub struct Config {
     /// Where to accept plain HTTP. In production a proxy adds TLS
     #[arg(long, env = "TPMFIDO_SIGND_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:8787")]
@@ -54,15 +52,6 @@ pub struct Config {
     #[arg(long, env = "TPMFIDO_SIGND_OTP_COOLDOWN", value_name = "TIME", default_value = "30s", value_parser = time)]
     pub otp_cooldown: Duration,
 
-    /// Tell an address by mail when a passkey is enrolled for it
-    #[arg(long, env = "TPMFIDO_SIGND_MAIL_ON_ENROLMENT")]
-    pub mail_on_enrolment: bool,
-
-    /// How long an envelope stays open, up to 168h
-    #[arg(long, env = "TPMFIDO_SIGND_ENVELOPE_LIFETIME", value_name = "TIME", default_value = "24h")]
-    #[arg(value_parser = envelope_lifetime)]
-    pub envelope_lifetime: Duration,
-
     /// The CA's certificate and its issuers [default: a CA made at first start and kept in the database]
     #[arg(long, env = "TPMFIDO_SIGND_CA_CERT", value_name = "FILE")]
     pub ca_cert: Option<PathBuf>,
@@ -71,18 +60,6 @@ pub struct Config {
     #[arg(long, env = "TPMFIDO_SIGND_CA_KEY", value_name = "FILE", requires = "ca_cert")]
     pub ca_key: Option<PathBuf>,
 
-    /// The organisation's certificate for platform seals, and its issuers [default: one from the CA for each seal]
-    #[arg(long, env = "TPMFIDO_SIGND_SEAL_CERT", value_name = "FILE")]
-    pub seal_cert: Option<PathBuf>,
-
-    /// Its key, RSA or P-256 [default: on the token that holds its certificate]
-    #[arg(long, env = "TPMFIDO_SIGND_SEAL_KEY", value_name = "FILE", requires = "seal_cert")]
-    pub seal_key: Option<PathBuf>,
-
-    /// Make no platform seals
-    #[arg(long, env = "TPMFIDO_SIGND_NO_PLATFORM_SEAL", conflicts_with = "seal_cert")]
-    pub no_platform_seal: bool,
-
     /// The driver of the token that holds the CA's or the seal's key
     #[arg(long, env = "TPMFIDO_SIGND_PKCS11_MODULE", value_name = "FILE")]
     pub pkcs11_module: Option<PathBuf>,
@@ -90,26 +67,6 @@ pub struct Config {
     /// The token's PIN
     #[arg(long, env = "TPMFIDO_SIGND_PKCS11_PIN_FILE", value_name = "FILE", requires = "pkcs11_module")]
     pub pkcs11_pin_file: Option<PathBuf>,
-
-    /// An RFC 3161 timestamp authority. Without its token no seal is made
-    #[arg(long, env = "TPMFIDO_SIGND_TSA", value_name = "URL", hide_env_values = true, value_parser = web_url)]
-    pub tsa: Option<Url>,
-
-    /// Give clients the CA's certificate and revocation list, to store in the PDF
-    #[arg(long, env = "TPMFIDO_SIGND_DSS")]
-    pub dss: bool,
-
-    /// An OpenTimestamps calendar; may be repeated
-    #[arg(long, env = "TPMFIDO_SIGND_CALENDAR", value_name = "URL", value_delimiter = ',', value_parser = web_url)]
-    pub calendar: Vec<Url>,
-
-    /// The wait before the calendars are asked again about a proof
-    #[arg(long, env = "TPMFIDO_SIGND_CALENDAR_RETRY", value_name = "TIME", default_value = "30m", value_parser = pause)]
-    pub calendar_retry: Duration,
-
-    /// Keep OpenTimestamps proofs out of the PDF. They can still be downloaded
-    #[arg(long, env = "TPMFIDO_SIGND_NO_EMBEDDED_PROOFS")]
-    pub no_embedded_proofs: bool,
 
     /// Ask for Cloudflare Turnstile before a code is mailed
     #[arg(long, env = "TPMFIDO_SIGND_TURNSTILE_SITE_KEY", value_name = "KEY", requires = "turnstile_secret_file")]
@@ -129,16 +86,9 @@ pub struct Config {
     #[arg(default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify")]
     pub turnstile_url: Url,
 
-    /// Remove the passkeys of this address, and exit
-    #[arg(long, value_name = "EMAIL")]
-    pub forget_passkeys: Option<String>,
-
     /// The pause between rounds of retries and of deleting what has expired
     #[arg(long, env = "TPMFIDO_SIGND_SWEEP_INTERVAL", value_name = "TIME", default_value = "1m", value_parser = pause)]
     pub sweep_interval: Duration,
-
-    #[command(flatten)]
-    pub packages: crate::multiparty::Options,
 }
 
 pub fn is_loopback(url: &Url) -> bool {
@@ -151,7 +101,7 @@ pub fn is_loopback(url: &Url) -> bool {
     }
 }
 
-fn web_url(text: &str) -> Result<Url, String> {
+pub fn web_url(text: &str) -> Result<Url, String> {
     let url = Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
     url.ok_or_else(|| "write it like https://example.org".into())
 }
@@ -181,10 +131,6 @@ fn time(text: &str) -> Result<Duration, String> {
     time.filter(|time| *time <= LONGEST).ok_or_else(|| "write a time of up to a year, like 30s, 10m or 24h".into())
 }
 
-fn pause(text: &str) -> Result<Duration, String> {
+pub fn pause(text: &str) -> Result<Duration, String> {
     Some(time(text)?).filter(|time| !time.is_zero()).ok_or_else(|| "it must be more than zero".into())
-}
-
-fn envelope_lifetime(text: &str) -> Result<Duration, String> {
-    Some(pause(text)?).filter(|time| *time <= LONGEST_ENVELOPE).ok_or_else(|| "it can be at most 168h".into())
 }

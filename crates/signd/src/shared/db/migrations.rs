@@ -3,7 +3,7 @@
 use anyhow::bail;
 use sqlx::{AssertSqlSafe, Executor};
 
-use super::{Db, Engine};
+use super::engine::{Engine, Transaction};
 
 struct Migration {
     version: i64,
@@ -16,17 +16,16 @@ struct Migration {
 const MIGRATIONS: &[Migration] = &[
     Migration {
         version: 1,
-        both: include_str!("../../migrations/1-freesign.sql"),
-        sqlite: include_str!("../../migrations/1-freesign.sqlite.sql"),
-        postgres: include_str!("../../migrations/1-freesign.postgres.sql"),
+        both: include_str!("../../../migrations/1-freesign.sql"),
+        sqlite: include_str!("../../../migrations/1-freesign.sqlite.sql"),
+        postgres: include_str!("../../../migrations/1-freesign.postgres.sql"),
     },
-    Migration { version: 2, both: include_str!("../../migrations/2-multiparty.sql"), sqlite: "", postgres: "" },
+    Migration { version: 2, both: include_str!("../../../migrations/2-multiparty.sql"), sqlite: "", postgres: "" },
 ];
 
 /// All in one transaction, which copies that start together take in turn.
-pub async fn apply(db: &Db) -> anyhow::Result<()> {
-    let mut transaction = db.begin().await?;
-    if db.engine == Engine::Postgres {
+pub async fn apply(mut transaction: Transaction, engine: Engine) -> anyhow::Result<()> {
+    if engine == Engine::Postgres {
         transaction.execute("SET LOCAL lock_timeout = 0").await?;
         transaction.execute("SELECT pg_advisory_xact_lock(hashtext('tpmfido-signd migrations'))").await?;
     }
@@ -36,7 +35,7 @@ pub async fn apply(db: &Db) -> anyhow::Result<()> {
         bail!("a newer tpmfido-signd gave it schema version {unknown}\n  help: upgrade this copy");
     }
     for migration in MIGRATIONS.iter().filter(|migration| !applied.contains(&migration.version)) {
-        let sql = match db.engine {
+        let sql = match engine {
             Engine::Sqlite => migration.both.replace("BYTEA", "BLOB") + migration.sqlite,
             Engine::Postgres => migration.both.to_owned() + migration.postgres,
         };

@@ -7,7 +7,8 @@ use docsign::{Certificate, Hash, Signer, SignerError};
 use pkcs11_signer::{Error, Module, TokenSigner};
 use zeroize::Zeroizing;
 
-use crate::{Config, secret};
+use crate::shared::config::Config;
+use crate::shared::secret;
 
 /// A login for one key ends the other key's, if both are on one token.
 static IN_USE: Mutex<()> = Mutex::new(());
