@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 use docsign::pdf::{self, Label, LabelText};
 use docsign::{Hash, Source, Trust};
+use evidence::multiparty::TrustedKeys;
 use evidence::typed;
+use evidence::verdict::Verifier;
 use sha2::{Digest, Sha256};
 use url::Url;
 
@@ -17,7 +19,7 @@ use super::sign::output::Output;
 use super::{cannot, say};
 use crate::context::Context;
 use crate::error::Error;
-use crate::freesign::{self, Api, Document, Person, SEAL_ROOM, Signed, embedded};
+use crate::freesign::{self, Api, Document, Person, SEAL_ROOM, Signed};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -109,15 +111,10 @@ fn write(prepared: pdf::Prepared, signed: &Signed, mut file: &File) -> Result<(V
 
     // Whether to trust the service's CA is each reader's choice, so it is not judged here.
     let source = written()?;
-    let mut report = pdf::verify(&source, &Trust::new(Vec::new(), jiff::Timestamp::now()))?;
-    embedded::judge(&source, &mut report);
-    let mut records = report.signatures.iter().filter_map(embedded::record);
-    if !records.any(|record| record.payload_hash == signed.payload_hash()) {
-        let why = report
-            .signatures
-            .last()
-            .and_then(|own| own.problems.first())
-            .map_or("it lacks your evidence".into(), |it| shown(it));
+    let (trust, keys) = (Trust::new(Vec::new(), jiff::Timestamp::now()), TrustedKeys::default());
+    let verdict = Verifier { trust: &trust, keys: &keys, service: None }.verify_seal(&source, signed.payload_hash());
+    if let Err(why) = verdict {
+        let why = shown(&why);
         bail!(
             "the service's seal cannot be used: {why}\n  help: nothing was written; sign again, or tell its operator"
         );

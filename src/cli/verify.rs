@@ -1,18 +1,17 @@
 //! `tpmfido verify`
 
-mod json;
 mod prose;
 mod signers;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use docsign::{Certificate, Error, Format, Report, Source, Trust, cms, pdf, xml};
+use docsign::{Certificate, Error, Source, Trust};
 use evidence::multiparty::TrustedKeys;
+use evidence::verdict::Verifier;
 
 use super::documents::{about, unreadable, wrong_call};
 use super::{certs, say};
-use crate::freesign::embedded;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,28 +37,15 @@ pub fn run(args: &Args) -> ExitCode {
         Err(error) => return wrong_call(error),
     };
     let trust = Trust::new(anchors, jiff::Timestamp::now());
-    let is_pdf = content.is_none() && matches!(Format::detect(&source, &args.file), Ok(Format::Pdf));
-    if let Some(outcome) = is_pdf.then(|| signers::Outcome::of(&source, &keys)).flatten() {
-        let code = if outcome.is_verified() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
-        let _ = say(if args.json { outcome.json(&source, &trust) } else { outcome.prose(&args.file) });
-        return code;
-    }
-    let outcome = examine(&args.file, &source, content.as_ref(), &trust);
-    let text = if args.json { format!("{:#}", json::report(&outcome)) } else { prose::report(&args.file, &outcome) };
+    let verdict = Verifier { trust: &trust, keys: &keys, service: None }.verify(&args.file, &source, content.as_ref());
+    let text = match &verdict.package {
+        _ if args.json => format!("{:#}", verdict.json()),
+        Some(package) => signers::report(&args.file, package, verdict.caveat()),
+        None => prose::report(&args.file, &verdict),
+    };
     // The exit code must tell the truth even if nobody reads this.
     let _ = say(text);
-    if outcome.is_ok_and(|report| report.verified()) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
-}
-
-fn examine(name: &Path, source: &Source, content: Option<&Source>, trust: &Trust) -> Result<Report, Error> {
-    let mut report = match Format::detect(source, name)? {
-        Format::Cms => cms::verify(source, content, trust),
-        _ if content.is_some() => Err(Error::refused("the file is not a detached signature", "leave out --content")),
-        Format::Pdf => pdf::verify(source, trust),
-        Format::Xml => xml::verify(source, trust),
-    }?;
-    embedded::judge(source, &mut report);
-    Ok(report)
+    if verdict.verified() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 fn open(path: &Path) -> anyhow::Result<Source<'static>> {

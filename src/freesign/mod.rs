@@ -1,7 +1,6 @@
 //! The client of a FreeSign service. Only hashes of the document leave this machine.
 
 mod api;
-pub mod embedded;
 mod identity;
 
 use anyhow::{Context as _, Result, anyhow, bail};

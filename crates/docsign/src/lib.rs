@@ -8,6 +8,7 @@ pub mod pdf;
 pub mod xml;
 
 mod asn1;
+mod attributes;
 mod bundle;
 mod certificate;
 mod error;
@@ -17,6 +18,7 @@ mod issuers;
 mod key;
 mod names;
 mod password;
+mod problem;
 mod report;
 mod scheme;
 mod signer;
@@ -24,15 +26,17 @@ mod source;
 mod timestamp;
 mod trust;
 
+pub use attributes::{Attribute, Attributes};
 pub use certificate::{Certificate, CertificateError};
 pub use error::{Error, Result};
 pub use format::Format;
 pub use hash::Hash;
 pub use key::SigningKey;
 pub use password::Password;
-pub use report::{Attributes, Coverage, Report, SignatureKind, SignatureReport, TimestampReport};
+pub use problem::{Problem, ProblemKind};
+pub use report::{Coverage, Report, SignatureKind, SignatureReport, TimestampReport};
 pub use signer::{KeyAlgorithm, Signer, SignerError};
-pub use source::Source;
+pub use source::{Source, Storage};
 pub use timestamp::{TimestampRequest, Timestamper};
 pub use trust::{Reason, Revocation, Revoked, Status, Trust};
 

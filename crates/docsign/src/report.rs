@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::trust::Item;
-use crate::{Certificate, Format, Revocation};
+use crate::{Attributes, Certificate, Format, Problem, ProblemKind, Revocation};
 
 #[derive(Debug)]
 pub struct Report {
@@ -11,14 +11,15 @@ pub struct Report {
     /// Oldest first in a PDF, otherwise in the document's order.
     pub signatures: Vec<SignatureReport>,
     /// What is wrong with the document as a whole.
-    pub problems: Vec<String>,
+    pub problems: Vec<Problem>,
 }
 
 impl Report {
-    pub(crate) fn new(format: Format, signatures: Vec<SignatureReport>, mut problems: Vec<String>) -> Self {
+    pub fn new(format: Format, signatures: Vec<SignatureReport>, mut problems: Vec<Problem>) -> Self {
         if !signatures.iter().any(|signature| signature.kind == SignatureKind::Signature) {
             let only_stamped = "the document has timestamps, but nobody has signed it";
-            problems.push(if signatures.is_empty() { "the document has no signature" } else { only_stamped }.into());
+            let why = if signatures.is_empty() { "the document has no signature" } else { only_stamped };
+            problems.push(ProblemKind::Unsigned.because(why));
         }
         Self { format, signatures, problems }
     }
@@ -66,6 +67,12 @@ pub struct SignatureReport {
     pub signer: Option<Certificate>,
     /// The signer's own word, which is never used to judge a certificate.
     pub claimed_time: Option<Timestamp>,
+    /// Why they signed, in the signer's words.
+    pub reason: Option<String>,
+    /// The signature algorithm, named for people.
+    pub algorithm: Option<String>,
+    /// In a PDF, the length of the revision that an intact signature signs, whatever came later.
+    pub signed_len: Option<u64>,
     pub timestamp: Option<TimestampReport>,
     /// The certificate's key signed the covered bytes as they are now.
     pub intact: bool,
@@ -77,24 +84,13 @@ pub struct SignatureReport {
     pub as_of: Option<Timestamp>,
     pub coverage: Coverage,
     /// Each of these keeps the document from being verified.
-    pub problems: Vec<String>,
+    pub problems: Vec<Problem>,
     pub notes: Vec<String>,
     /// Accepted later changes for which the pages may not look as they did to this signer.
     pub caveats: Vec<String>,
     /// Empty unless the signature is CMS.
     pub attributes: Attributes,
     pub(crate) item: Option<Item>,
-}
-
-/// A CMS signer's attributes, for checks that this crate does not know.
-#[derive(Debug, Default)]
-pub struct Attributes {
-    /// The dotted OID and the content of each value. A value that is not an OCTET STRING has no content here.
-    pub signed: Vec<(String, Vec<u8>)>,
-    pub unsigned: Vec<(String, Vec<u8>)>,
-    /// SHA-256 of the bytes that the key signed.
-    pub signed_sha256: Vec<u8>,
-    pub message_digest: Vec<u8>,
 }
 
 impl SignatureReport {
@@ -104,6 +100,9 @@ impl SignatureReport {
             location,
             signer: None,
             claimed_time: None,
+            reason: None,
+            algorithm: None,
+            signed_len: None,
             timestamp: None,
             intact: false,
             chain: None,

@@ -1,94 +1,112 @@
 use std::borrow::Cow;
-use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::sync::Arc;
 
-use crate::Password;
+use crate::{Hash, Password};
 
-/// A document's bytes, in memory or read from a file piece by piece.
-pub struct Source<'a>(Backing<'a>, Option<Password>);
+#[cfg(unix)]
+mod file;
+
+/// A document's bytes, in memory or read piece by piece.
+pub struct Source<'a> {
+    backing: Backing<'a>,
+    len: u64,
+    password: Option<Password>,
+}
+
+/// Bytes that are kept elsewhere: in a file, or in a browser's buffer.
+pub trait Storage: Send + Sync {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+
+    /// `None` unless the keeper hashes faster than this crate.
+    fn digest(&self, _: Hash, _: &[Range<u64>]) -> Option<io::Result<Vec<u8>>> {
+        None
+    }
+}
 
 enum Backing<'a> {
     Memory(Cow<'a, [u8]>),
-    File { file: File, len: u64 },
+    Stored(Arc<dyn Storage>),
 }
 
 impl<'a> Source<'a> {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        // Opening a named pipe would wait for a writer.
-        if !path.metadata()?.is_file() {
-            return Err(io::Error::new(io::ErrorKind::InvalidInput, "not a regular file"));
-        }
-        Self::from_file(File::open(path)?)
+    pub fn from_bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
+        let bytes = bytes.into();
+        Self { len: bytes.len() as u64, backing: Backing::Memory(bytes), password: None }
     }
 
-    /// Reads from the start of `file`, wherever its position is.
-    pub fn from_file(file: File) -> io::Result<Self> {
-        let len = file.metadata()?.len();
-        let source = Self(Backing::File { file, len }, None);
+    pub fn from_storage(storage: Arc<dyn Storage>, len: u64) -> io::Result<Self> {
+        let source = Self { backing: Backing::Stored(storage), len, password: None };
         if len > WHOLE_FILE_LIMIT {
             return Ok(source);
         }
         Ok(Self::from_bytes(source.read(0..len)?.into_owned()))
     }
 
-    pub fn from_bytes(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
-        Self(Backing::Memory(bytes.into()), None)
+    /// The first `len` bytes, as a document of their own.
+    pub fn prefix(&self, len: u64) -> Source<'_> {
+        let backing = match &self.backing {
+            Backing::Memory(bytes) => Backing::Memory(Cow::Borrowed(bytes)),
+            Backing::Stored(storage) => Backing::Stored(storage.clone()),
+        };
+        Source { backing, len: len.min(self.len), password: self.password.clone() }
     }
 
     /// For a PDF that needs one to open. Any other document ignores it.
     pub fn set_password(&mut self, password: Password) {
-        self.1 = Some(password);
+        self.password = Some(password);
     }
 
     pub fn password(&self) -> Option<&Password> {
-        self.1.as_ref()
+        self.password.as_ref()
     }
 
     pub fn len(&self) -> u64 {
-        match &self.0 {
-            Backing::Memory(bytes) => bytes.len() as u64,
-            Backing::File { len, .. } => *len,
-        }
+        self.len
     }
 
     pub fn is_empty(&self) -> bool {
-        self.len() == 0
+        self.len == 0
     }
 
     pub fn all(&self) -> Range<u64> {
-        0..self.len()
+        0..self.len
     }
 
     /// The part of `range` that exists.
     pub fn read(&self, range: Range<u64>) -> io::Result<Cow<'_, [u8]>> {
-        let end = range.end.min(self.len());
-        let start = range.start.min(end);
-        match &self.0 {
+        let Range { start, end } = self.within(&range);
+        match &self.backing {
             Backing::Memory(bytes) => Ok(Cow::Borrowed(&bytes[start as usize..end as usize])),
-            Backing::File { file, .. } => {
+            Backing::Stored(storage) => {
                 let mut buffer = vec![0; (end - start) as usize];
-                read_exact(file, &mut buffer, start)?;
+                storage.read_exact_at(&mut buffer, start)?;
                 Ok(Cow::Owned(buffer))
             }
         }
     }
 
-    /// Hands `range` to `consume` in pieces, in constant memory.
+    /// Hands the part of `range` that exists to `consume` in pieces, in constant memory.
     pub fn stream(&self, range: Range<u64>, mut consume: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
-        let Backing::File { file, .. } = &self.0 else { return consume(&self.read(range)?) };
-        let mut buffer = vec![0; range.end.saturating_sub(range.start).min(PIECE) as usize];
+        let Backing::Stored(storage) = &self.backing else { return consume(&self.read(range)?) };
+        let range = self.within(&range);
+        let mut buffer = vec![0; (range.end - range.start).min(PIECE) as usize];
         for start in range.clone().step_by(PIECE as usize) {
             let piece = &mut buffer[..(range.end - start).min(PIECE) as usize];
-            read_exact(file, piece, start)?;
+            storage.read_exact_at(piece, start)?;
             consume(piece)?;
         }
         Ok(())
     }
 
-    pub(crate) fn digest(&self, hash: crate::Hash, ranges: &[Range<u64>]) -> io::Result<Vec<u8>> {
+    /// The hash of the ranges, one after another.
+    pub fn digest(&self, hash: Hash, ranges: &[Range<u64>]) -> io::Result<Vec<u8>> {
+        if let Backing::Stored(storage) = &self.backing
+            && let Some(digest) = storage.digest(hash, &Vec::from_iter(ranges.iter().map(|range| self.within(range))))
+        {
+            return digest;
+        }
         let mut hasher = hash.hasher();
         for range in ranges {
             self.stream(range.clone(), |piece| {
@@ -112,13 +130,11 @@ impl<'a> Source<'a> {
         })?;
         Ok(hasher)
     }
-}
 
-fn read_exact(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-    file.read_exact_at(buffer, offset).map_err(|error| match error.kind() {
-        io::ErrorKind::UnexpectedEof => io::Error::other("the file became shorter while it was read"),
-        _ => error,
-    })
+    fn within(&self, range: &Range<u64>) -> Range<u64> {
+        let end = range.end.min(self.len);
+        range.start.min(end)..end
+    }
 }
 
 const WHOLE_FILE_LIMIT: u64 = 2 << 20;

@@ -24,7 +24,7 @@ fn a_cross_reference_stream_is_paid_for_each_time_that_it_is_read() {
     bytes.extend(format!("startxref\n{}\n%%EOF\n", bytes.len() - table.len()).bytes());
 
     let report = pdf::verify(&Source::from_bytes(bytes), &trust).unwrap();
-    assert!(report.signatures[0].problems[0].contains("far more work"), "{report:?}");
+    assert!(report.signatures[0].problems[0].text.contains("far more work"), "{report:?}");
 }
 
 #[test]
@@ -85,8 +85,8 @@ fn a_signer_has_at_most_1000_attributes_and_values() {
         (3..attributes).for_each(|_| signature.add_unsigned("1.2.3.4", &[]).unwrap());
         cms::verify(&Source::from_bytes(signature.to_der()), Some(&Source::from_bytes(b"a")), &trust).unwrap().problems
     };
-    assert_eq!(problems(500), [""; 0]);
-    assert!(problems(501)[0].contains("too many attributes"));
+    assert_eq!(problems(500), []);
+    assert!(problems(501)[0].text.contains("too many attributes"));
 }
 
 fn sign(bytes: &[u8], key: &SigningKey, field: Option<&str>) -> Result<Vec<u8>> {

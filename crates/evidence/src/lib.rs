@@ -8,6 +8,7 @@ pub mod passkey;
 pub mod record;
 pub mod session;
 pub mod typed;
+pub mod verdict;
 
 mod encoding;
 mod key;

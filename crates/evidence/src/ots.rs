@@ -84,6 +84,16 @@ impl Proof {
         heights.into_iter().min()
     }
 
+    /// As [`Proof::bitcoin_height`], with the Merkle root that the block must have, in the order that people quote.
+    pub fn bitcoin_block(&self) -> Option<(u64, Vec<u8>)> {
+        let mut blocks = Vec::new();
+        self.root.visit(Some(&self.digest), &mut |tag, mut payload, message| {
+            let root = message.filter(|_| tag == BITCOIN).map(|message| message.iter().rev().copied().collect());
+            blocks.extend(number(&mut payload).ok().zip(root));
+        });
+        blocks.into_iter().min()
+    }
+
     /// This proof with a calendar's later `reply` for `commitment` added.
     pub fn upgraded(&self, commitment: &[u8], reply: &[u8]) -> Result<Self, Invalid> {
         let mut proof = self.clone();

@@ -6,12 +6,16 @@ use serde_json::Value;
 use crate::passkey::{Assertion, RelyingParty};
 use crate::{Invalid, PublicKey, canonical_json, is_hex, require, sha256};
 
-/// FreeSign's CMS attributes. Each value is an OCTET STRING.
+/// FreeSign's CMS attributes. Each value is an OCTET STRING, unless it says otherwise.
 pub mod oids {
     /// Unsigned: an OpenTimestamps proof for the hash of the PDF's byte range.
     pub const BYTE_RANGE_PROOF: &str = "1.3.6.1.4.1.65834.1.1";
     /// Signed: a [`Record`](super::Record) in JSON.
     pub const EVIDENCE: &str = "1.3.6.1.4.1.65834.1.2";
+    /// Signed, in a SEQUENCE: the algorithm of a co-signature, and the SHA-256 of its key.
+    pub const KEY_COMMITMENT: &str = "1.3.6.1.4.1.65834.1.3";
+    /// Unsigned, in a SEQUENCE: the algorithm, the key, and its signature over the signed attributes.
+    pub const CO_SIGNATURE: &str = "1.3.6.1.4.1.65834.1.4";
     /// Unsigned: an OpenTimestamps proof for the hash of the signed attributes.
     pub const ATTRIBUTES_PROOF: &str = "1.3.6.1.4.1.65834.1.5";
 }

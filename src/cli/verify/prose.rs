@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use docsign::{Certificate, Coverage, Error, Format, Hash, Report, SignatureKind, SignatureReport};
+use docsign::{Certificate, Coverage, Format, Hash, Report, SignatureKind, SignatureReport};
+use evidence::verdict::{Evidence, Verdict};
 use jiff::Timestamp;
 
 use crate::cli::documents::shown;
-use crate::freesign::embedded;
 
-pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
+pub fn report(file: &Path, outcome: &Verdict) -> String {
     let file = shown(&file.display());
-    let report = match outcome {
+    let report = match &outcome.report {
         Ok(report) => report,
         Err(error) => {
             let help = error.help().map_or(String::new(), |help| format!("\n  help: {}", shown(&help)));
@@ -18,7 +18,7 @@ pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
         }
     };
     let mut lines = Vec::new();
-    for (index, signature) in report.signatures.iter().enumerate() {
+    for (index, (signature, evidence)) in outcome.signatures().enumerate() {
         let kind = match signature.kind {
             SignatureKind::Signature => "Signature",
             SignatureKind::Countersignature => "Countersignature",
@@ -27,7 +27,9 @@ pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
         let location = signature.location.as_ref().map_or(String::new(), |location| format!(": {}", shown(location)));
         lines.push(format!("{kind} {} of {}{location}", index + 1, report.signatures.len()));
         lines.extend(
-            rows(signature, report.format).iter().map(|(name, value)| format!("  {name:<10} {}", shown(value))),
+            rows(signature, evidence, report.format)
+                .iter()
+                .map(|(name, value)| format!("  {name:<10} {}", shown(value))),
         );
         lines.push(String::new());
     }
@@ -38,7 +40,7 @@ pub fn report(file: &Path, outcome: &Result<Report, Error>) -> String {
     lines.join("\n")
 }
 
-fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, String)> {
+fn rows(signature: &SignatureReport, evidence: Option<&Evidence>, format: Format) -> Vec<(&'static str, String)> {
     let mut rows = Vec::new();
     if let Some(signer) = &signature.signer {
         let doubt = if signature.intact && signature.trusted() { "" } else { "(unconfirmed) " };
@@ -67,20 +69,20 @@ fn rows(signature: &SignatureReport, format: Format) -> Vec<(&'static str, Strin
             rows.extend(later_changes.iter().map(|change| ("Later", change.clone())));
         }
     }
-    if let Some(record) = embedded::record(signature) {
+    if let Some(Evidence { record, address, .. }) = evidence {
         let doubt = if signature.trusted() { "" } else { "(unconfirmed) " };
         let method = if record.webauthn_assertion.is_some() { "passkey" } else { "mail code" };
-        let address = embedded::address(signature, &record);
-        let address = address.map_or("none in this file".into(), |address| format!("{address}, proved by {method}"));
+        let address =
+            address.as_ref().map_or("none in this file".into(), |address| format!("{address}, proved by {method}"));
         rows.push(("Evidence", format!("{doubt}this certificate's holder or issuer states:")));
         rows.push(("Address", format!("{doubt}{address}")));
         rows.push(("Name", format!("{}, as typed and not checked", record.signer_name)));
         rows.push(("Service", format!("said to be {}", record.origin())));
-        rows.push(("Envelope", record.envelope_id));
+        rows.push(("Envelope", record.envelope_id.clone()));
     }
     rows.extend(signature.caveats.iter().map(|caveat| ("Caveat", caveat.clone())));
     rows.extend(signature.notes.iter().map(|note| ("Note", note.clone())));
-    rows.extend(signature.problems.iter().map(|problem| ("Problem", problem.clone())));
+    rows.extend(signature.problems.iter().map(|problem| ("Problem", problem.text.clone())));
     rows
 }
 

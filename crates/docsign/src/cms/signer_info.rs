@@ -4,7 +4,7 @@ use x509_cert::der::oid::ObjectIdentifier;
 use super::oids;
 use crate::asn1::{self, Value};
 use crate::scheme::{self, Scheme};
-use crate::{Attributes, Certificate, Hash};
+use crate::{Attribute, Attributes, Certificate, Hash};
 
 pub struct SignerInfo<'a> {
     id: Value<'a>,
@@ -67,11 +67,8 @@ impl<'a> SignerInfo<'a> {
             let mut found = Vec::new();
             for mut fields in attributes.into_iter().flat_map(Value::reader).map(Value::reader) {
                 let Some(kind) = fields.oid() else { continue };
-                let content =
-                    |value: Value| if value.tag == asn1::OCTET_STRING { value.body.to_vec() } else { Vec::new() };
-                found.extend(
-                    fields.enter(asn1::SET).into_iter().flatten().map(|value| (kind.to_string(), content(value))),
-                );
+                let values = fields.enter(asn1::SET).into_iter().flatten();
+                found.extend(values.map(|value| Attribute { oid: kind.to_string(), der: value.raw.to_vec() }));
             }
             found
         };
@@ -80,7 +77,7 @@ impl<'a> SignerInfo<'a> {
         Attributes {
             signed: list(self.signed),
             unsigned: list(self.unsigned),
-            signed_sha256: signed_bytes.map(|bytes| Hash::Sha256.digest(&bytes)).unwrap_or_default(),
+            signed_der: signed_bytes.unwrap_or_default(),
             message_digest: digest.map(|digest| digest.body.to_vec()).unwrap_or_default(),
         }
     }

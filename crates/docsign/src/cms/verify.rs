@@ -23,10 +23,10 @@ pub fn verify(source: &Source, content: Option<&Source>, trust: &Trust) -> Resul
     };
     let mut problems = Vec::new();
     if signed.end != source.len() {
-        problems.push(format!("{} bytes that nobody signed follow the signature", source.len() - signed.end));
+        problems.push(format!("{} bytes that nobody signed follow the signature", source.len() - signed.end).into());
     }
     let signers = signed.signers().unwrap_or_else(|problem| {
-        problems.push(problem);
+        problems.push(problem.into());
         Vec::new()
     });
     if signers.iter().any(|signer| !signer.has_signed_attributes()) && is_attribute_set(holder, &ranges)? {
@@ -68,13 +68,13 @@ pub fn examine(
     };
     report.intact = checked.is_ok();
     report.attributes = signer.attributes();
-    report.problems.extend(checked.err());
+    report.problems.extend(checked.err().map(Into::into));
     let bound = report.signer.as_ref().filter(|_| signer.binds_certificate());
     let bound = bound.and_then(|certificate| pool.add_certificate(certificate.der()));
     let mut items = vec![pool.add_signature(report, bound.as_slice())];
     match examine_timestamps(signer, items[0], pool, report) {
         Ok(stamps) => items.extend(stamps),
-        Err(problem) => report.problems.push(problem),
+        Err(problem) => report.problems.push(problem.into()),
     }
     items
 }

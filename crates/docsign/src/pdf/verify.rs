@@ -40,7 +40,7 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
     let mut later = Later { revision: document, changes: BTreeSet::new(), fault: None, is_signed: false };
     for signature in signatures.iter_mut().rev() {
         if let Err(problem) = signature.judge_coverage(source, &mut later) {
-            signature.report.problems.push(problem);
+            signature.report.problems.push(problem.into());
         }
     }
     let mut reports: Vec<_> = signatures.into_iter().map(|signature| signature.report).collect();
@@ -77,10 +77,11 @@ impl Signature {
         let kind = if is_timestamp { SignatureKind::DocumentTimestamp } else { SignatureKind::Signature };
         let mut report = SignatureReport::new(kind, Some(field.name.clone()));
         report.claimed_time = dict.get("M").as_text().and_then(|text| date(&text));
+        report.reason = dict.get("Reason").as_text();
         let value = dict.get("Contents").as_bytes().map(|bytes| Object::String(bytes.into())).unwrap_or_default();
         let mut signature = Self { field, value, end: None, items: Vec::new(), token: None, report };
         if let Err(problem) = signature.check(document.file.source, &dict, trust, pool) {
-            signature.report.problems.push(problem);
+            signature.report.problems.push(problem.into());
         }
         Ok(signature)
     }
@@ -114,6 +115,7 @@ impl Signature {
 
     fn judge_coverage<'a>(&mut self, source: &'a Source, later: &mut Later<'a>) -> Result<(), String> {
         let Some(end) = self.end.filter(|_| self.report.intact) else { return Ok(()) };
+        self.report.signed_len = Some(end);
         if end == source.len() {
             self.report.coverage = Coverage::Whole;
             later.is_signed |= self.report.kind == SignatureKind::Signature;

@@ -84,7 +84,7 @@ impl Trust {
             let time = proof.as_ref().map_or(self.now, |proof| proof.time);
             match self.chain(signer, &pool.certificates, Purpose::Documents, time) {
                 Ok(chain) => report.chain = Some(chain),
-                Err(problem) => report.problems.push(problem),
+                Err(problem) => report.problems.push(crate::ProblemKind::Untrusted.because(problem)),
             }
             report.timestamp = proof.or(report.timestamp.take());
         }

@@ -20,14 +20,14 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
         let mut report = SignatureReport::new(SignatureKind::Signature, Some(signature.path()));
         match verifier.signature(signature, &mut pool, &mut report) {
             Ok(selections) => covered.extend(selections),
-            Err(problem) => report.problems.insert(0, problem),
+            Err(problem) => report.problems.insert(0, problem.into()),
         }
         pool.add_signature(&mut report, &[]);
         reports.push(report);
     }
     trust.judge(pool, &mut reports);
     let problems = if covered.is_empty() { Vec::new() } else { coverage::problems(&tree, &verifier.ids, &covered) };
-    Ok(Report::new(Format::Xml, reports, problems))
+    Ok(Report::new(Format::Xml, reports, problems.into_iter().map(Into::into).collect()))
 }
 
 /// Without the empty placeholders that wait for a signer.
@@ -161,7 +161,9 @@ impl<'t> Verifier<'t> {
         {
             self.budget.spend(self.tree.document().end())?;
             if without.is_some() && !top.contains(signature) {
-                report.problems.push(format!("the signature was made inside {}, and has been moved", top.path()));
+                report
+                    .problems
+                    .push(format!("the signature was made inside {}, and has been moved", top.path()).into());
             }
             // The base64 transform signs neither the element's name nor its attributes.
             paths.push(top.path() + if is_text_only { "/text()" } else { "" });

@@ -8,6 +8,6 @@ mod statement;
 mod tests;
 
 pub use keys::{ServerKey, TrustedKeys};
-pub use pdf::{STAMP, UNTRUSTED, Verified, check_earlier_signatures, photo_name, stamp, verify};
+pub use pdf::{STAMP, Verified, check_earlier_signatures, photo_name, stamp, verify};
 pub use record::{Document, Record, Sender, Server, Signer};
 pub use statement::{Statement, check_text};

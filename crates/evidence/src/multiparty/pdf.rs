@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use chromacode::{Image, Level, Mode, Options};
 use docsign::pdf::annex::{Annexed, Picture, Seal, StoredImage};
-use docsign::{SignatureKind, Source, Trust, pdf};
+use docsign::{Problem, ProblemKind, Source, Trust, pdf};
 use jiff::Timestamp;
 
 use super::{Record, TrustedKeys};
@@ -15,9 +15,6 @@ use crate::sha256_hex;
 
 /// The stamp's name among a page's images.
 pub const STAMP: &str = "ChromaCode";
-
-/// How the reason starts when all that is lacking is trust in the service's key.
-pub const UNTRUSTED: &str = "the record is countersigned by a key that is not trusted";
 
 /// Only [`verify`] makes one.
 #[derive(Debug)]
@@ -40,12 +37,12 @@ pub fn stamp(record: &Record) -> Result<Picture, chromacode::Error> {
 }
 
 /// `None` if no stamp is found. Otherwise all is verified, or the error is why not.
-pub fn verify(source: &Source, trusted: &TrustedKeys) -> Option<Result<Verified, String>> {
+pub fn verify(source: &Source, trusted: &TrustedKeys) -> Option<Result<Verified, Problem>> {
     let stamp = Annexed::find_image(source, STAMP).ok()??;
     Some(verify_stamped(source, &stamp, trusted))
 }
 
-fn verify_stamped(source: &Source, stamp: &StoredImage, trusted: &TrustedKeys) -> Result<Verified, String> {
+fn verify_stamped(source: &Source, stamp: &StoredImage, trusted: &TrustedKeys) -> Result<Verified, Problem> {
     let read = Image::from_rgb(stamp.width, stamp.height, &stamp.data);
     let read = read.and_then(|image| chromacode::decode(&image, MAX_RECORD_LEN));
     let read = read.map_err(|error| format!("the stamp cannot be read: {error}"))?;
@@ -55,7 +52,8 @@ fn verify_stamped(source: &Source, stamp: &StoredImage, trusted: &TrustedKeys) -
     let (record, key) = Record::check(&read.payload)?;
 
     let annexed = Annexed::open(source, record.document.size).ok();
-    let annexed = annexed.filter(|annexed| hex::encode(annexed.original_sha256()) == record.document.sha256);
+    let is_original = |hash| hex::encode(hash) == record.document.sha256;
+    let annexed = annexed.filter(|annexed| annexed.original_sha256().is_ok_and(is_original));
     let annexed = annexed.ok_or(
         "the file does not start with the document that was signed: it was changed or saved again, or the stamp is \
          another document's",
@@ -65,25 +63,23 @@ fn verify_stamped(source: &Source, stamp: &StoredImage, trusted: &TrustedKeys) -
         return Err("the PDF signature is not by the certificate that the record names".into());
     }
     if seal.earlier_signatures > 0 {
-        check_earlier_signatures(&source.read(0..record.document.size).map_err(|error| error.to_string())?)?;
+        check_earlier_signatures(&source.prefix(record.document.size))?;
     }
     // Last, so that nobody is asked to trust a key for a file that would fail anyway.
     if !trusted.0.contains(&key) {
-        return Err(format!("{UNTRUSTED}: {}", key.fingerprint()));
+        let why = format!("the record is countersigned by a key that is not trusted: {}", key.fingerprint());
+        return Err(ProblemKind::Untrusted.because(why));
     }
     Ok(Verified { record, seal })
 }
 
 /// The signatures that an original has must hold for all of it. Whose they are is not judged.
-pub fn check_earlier_signatures(original: &[u8]) -> Result<(), String> {
-    let report = pdf::verify(&Source::from_bytes(original), &Trust::new(Vec::new(), Timestamp::UNIX_EPOCH));
-    for mut signature in report.map_err(|why| format!("the original's signatures cannot be read: {why}"))?.signatures {
-        // With no anchors, each signer's last problem is that nobody vouches for them.
-        if signature.kind == SignatureKind::Signature && signature.signer.is_some() {
-            signature.problems.pop();
-        }
-        if !signature.intact || !signature.problems.is_empty() {
-            let why = signature.problems.first().map(|problem| format!(" ({problem})")).unwrap_or_default();
+pub fn check_earlier_signatures(original: &Source) -> Result<(), String> {
+    let report = pdf::verify(original, &Trust::new(Vec::new(), Timestamp::UNIX_EPOCH));
+    for signature in report.map_err(|why| format!("the original's signatures cannot be read: {why}"))?.signatures {
+        let fault = signature.problems.iter().find(|problem| problem.kind != ProblemKind::Untrusted);
+        if !signature.intact || fault.is_some() {
+            let why = fault.map(|problem| format!(" ({problem})")).unwrap_or_default();
             return Err(format!("a signature that the original already had is not intact{why}"));
         }
     }

@@ -76,7 +76,10 @@ fn ending(
     match multiparty::verify(&Source::from_bytes(pdf), &TrustedKeys(vec![keys.public])) {
         Some(Ok(_)) => Ok(ending),
         failed => {
-            anyhow::bail!("a finished PDF does not verify: {}", failed.and_then(|it| it.err()).unwrap_or_default())
+            anyhow::bail!(
+                "a finished PDF does not verify: {}",
+                failed.and_then(|it| it.err()).map(|it| it.text).unwrap_or_default()
+            )
         }
     }
 }

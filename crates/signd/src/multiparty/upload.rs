@@ -54,7 +54,7 @@ pub async fn upload(
         let fitness = annex::inspect(&mut bytes).map_err(unfit)?;
         if fitness.earlier_signatures > 0 {
             let refuse = |why| unfit(docsign::Error::refused(why, "send a copy without that signature"));
-            check_earlier_signatures(&bytes).map_err(refuse)?;
+            check_earlier_signatures(&docsign::Source::from_bytes(&bytes[..])).map_err(refuse)?;
         }
         Ok((sha256_hex(&bytes), fitness.pages, notices(&details, &fitness)?, bytes))
     };

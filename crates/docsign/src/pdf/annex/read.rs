@@ -1,8 +1,6 @@
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use jiff::Timestamp;
-use sha2::{Digest, Sha256};
 
 use super::shape;
 use crate::cms::{self, SignedData, oids};
@@ -15,8 +13,6 @@ use crate::{Certificate, Coverage, Hash, Result, SignatureKind, SignatureReport,
 pub struct Annexed<'a> {
     source: &'a Source<'a>,
     original_len: u64,
-    /// After the original's bytes. The signature's hash carries on from here, so the file is read once.
-    hasher: Sha256,
 }
 
 /// The update has the one allowed shape, and its signature holds for the whole file.
@@ -56,11 +52,11 @@ impl<'a> Annexed<'a> {
         if original_len >= source.len() {
             return Err("the file is no longer than the original that it should start with".into());
         }
-        Ok(Self { source, original_len, hasher: hash(source, Sha256::new(), 0..original_len)? })
+        Ok(Self { source, original_len })
     }
 
-    pub fn original_sha256(&self) -> [u8; 32] {
-        self.hasher.clone().finalize().into()
+    pub fn original_sha256(&self) -> std::io::Result<Vec<u8>> {
+        self.source.digest(Hash::Sha256, &[0..self.original_len])
     }
 
     /// Checks the update's shape, hands the added pages' images to `check_images`, and checks the signature.
@@ -95,7 +91,7 @@ impl<'a> Annexed<'a> {
     }
 
     fn signer(self, dict: &Dict, field_name: String) -> Result<(Certificate, SignatureReport), String> {
-        let Self { source, original_len, hasher } = self;
+        let Self { source, original_len } = self;
         let contents = dict.get("Contents").as_bytes().ok_or("it has no value")?;
         let [before, after] = verify::signed_ranges(source, dict, contents)?;
         if before.end < original_len || after.end != source.len() {
@@ -109,28 +105,19 @@ impl<'a> Annexed<'a> {
             return Err("its value is not one detached signature".into());
         };
         let digest = |algorithm| match algorithm {
-            Hash::Sha256 => {
-                Ok(hash(source, hash(source, hasher, original_len..before.end)?, after)?.finalize().to_vec())
-            }
+            Hash::Sha256 => source.digest(algorithm, &[before, after]).map_err(|error| error.to_string()),
             _ => Err("it does not use SHA-256".into()),
         };
         let mut report = SignatureReport::new(SignatureKind::Signature, Some(field_name));
         report.coverage = Coverage::Whole;
+        report.signed_len = Some(source.len());
         let (trust, mut pool) = (Trust::new(Vec::new(), Timestamp::UNIX_EPOCH), Pool::default());
         cms::examine(&signed, signer, digest, &trust, &mut pool, &mut report);
-        match (report.problems.first().cloned(), report.signer.clone().filter(|_| report.intact)) {
+        match (report.problems.first().map(ToString::to_string), report.signer.clone().filter(|_| report.intact)) {
             (None, Some(certificate)) => Ok((certificate, report)),
             (problem, _) => Err(problem.unwrap_or_else(|| "it is not intact".into())),
         }
     }
-}
-
-fn hash(source: &Source, mut hasher: Sha256, range: Range<u64>) -> Result<Sha256, String> {
-    let read = source.stream(range, |piece| {
-        hasher.update(piece);
-        Ok(())
-    });
-    read.map(|()| hasher).map_err(|error| error.to_string())
 }
 
 fn images_of(document: &Document, page: &Dict) -> Result<Dict> {
