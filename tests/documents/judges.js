@@ -7,8 +7,8 @@ import { ROOT, killGroup, launch, run, runOk, temporaryDirectory } from '../supp
 
 /** One Python process for a whole test file, since pyHanko takes a second to load. */
 export class Peer {
-  constructor() {
-    const script = path.join(ROOT, 'tests/documents/peer.py');
+  constructor(name = 'peer.py') {
+    const script = path.join(ROOT, 'tests/documents', name);
     this.child = launch(path.join(ROOT, '.venv/bin/python'), ['-W', 'ignore', script], { stdio: ['pipe', 'pipe', 'inherit'] });
     this.lines = readline.createInterface(this.child.stdout)[Symbol.asyncIterator]();
   }

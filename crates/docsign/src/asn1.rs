@@ -6,6 +6,7 @@ use x509_cert::der::oid::ObjectIdentifier;
 
 pub const BOOLEAN: u8 = 0x01;
 pub const INTEGER: u8 = 0x02;
+pub const BIT_STRING: u8 = 0x03;
 pub const OCTET_STRING: u8 = 0x04;
 pub const OID: u8 = 0x06;
 pub const UTF8_STRING: u8 = 0x0c;
@@ -48,6 +49,17 @@ impl<'a> Value<'a> {
     /// The OID of an `AlgorithmIdentifier`.
     pub fn algorithm(self) -> Option<ObjectIdentifier> {
         self.reader().oid().filter(|_| self.tag == SEQUENCE)
+    }
+
+    /// The body without its leading zeros.
+    pub fn magnitude(self) -> &'a [u8] {
+        without_zeros(self.body)
+    }
+
+    /// An INTEGER that is small and not negative.
+    pub fn number(self) -> Option<u16> {
+        let is_small = self.tag == INTEGER && *self.body.first()? < 0x80 && self.magnitude().len() <= 2;
+        is_small.then(|| self.magnitude().iter().fold(0, |number, &byte| number << 8 | u16::from(byte)))
     }
 
     /// A time in UTC. Fractions of a second are dropped.
@@ -168,6 +180,16 @@ pub fn oid(oid: ObjectIdentifier) -> Vec<u8> {
 
 pub fn octets(bytes: &[u8]) -> Vec<u8> {
     encode(OCTET_STRING, &[bytes])
+}
+
+/// The INTEGER for a big-endian number.
+pub fn unsigned(bytes: &[u8]) -> Vec<u8> {
+    let bytes = without_zeros(bytes);
+    encode(INTEGER, &[if bytes.first().is_none_or(|&first| first >= 0x80) { &[0] } else { &[] }, bytes])
+}
+
+fn without_zeros(bytes: &[u8]) -> &[u8] {
+    &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..]
 }
 
 /// The content of each PEM block with this label, or `None` if one is damaged.

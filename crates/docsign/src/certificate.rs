@@ -142,7 +142,9 @@ impl Certificate {
         let (signed, algorithm, signature) = parts()
             .filter(|_| fields.signature_algorithm() == self.tbs().signature())
             .ok_or("its signature is malformed")?;
-        Scheme::from_identifier(algorithm, None)?.verify(issuer, signed, signature)
+        Scheme::from_identifier(algorithm, None)
+            .and_then(|it| it.verify(issuer, signed, signature))
+            .map_err(|it| it.text)
     }
 
     /// Whether the key usage, if there is one, allows signatures.

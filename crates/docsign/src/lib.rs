@@ -35,6 +35,7 @@ pub use key::SigningKey;
 pub use password::Password;
 pub use problem::{Problem, ProblemKind};
 pub use report::{Coverage, Report, SignatureKind, SignatureReport, TimestampReport};
+pub use scheme::{PublicKey, Scheme};
 pub use signer::{KeyAlgorithm, Signer, SignerError};
 pub use source::{Source, Storage};
 pub use timestamp::{TimestampRequest, Timestamper};

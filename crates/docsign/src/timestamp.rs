@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use crate::asn1::{self, Reader, Value};
 use crate::cms::{SignedData, oids};
-use crate::{Certificate, Error, Hash, Result, Source, scheme};
+use crate::{Certificate, Error, Hash, Problem, ProblemKind, Result, Source, scheme};
 
 type Transport = dyn Fn(&[u8]) -> Result<Vec<u8>, String> + Send + Sync;
 
@@ -139,18 +139,21 @@ impl Token {
             return Err(malformed.into());
         };
         let content: Vec<u8> = ranges.iter().flat_map(|r| &bytes[r.start as usize..r.end as usize]).copied().collect();
-        let unsupported = |why: String| Flaw::Unsupported(format!("in the timestamp, {why}"));
+        let unsupported = |why: Problem| Flaw::Unsupported(format!("in the timestamp, {why}"));
         let authority = signer.certificate(&signed.certificates).or_else(|| signer.certificate(known));
         let authority = authority.ok_or_else(|| Flaw::Unsupported("the timestamp lacks its certificate".into()))?;
-        signer.scheme().map_err(unsupported)?;
+        signer.algorithms().and_then(|(_, hash)| scheme::strong(hash)).map_err(unsupported)?;
         if !signer.has_signed_attributes() {
             return Err(malformed.into());
         }
-        signer
-            .check(&authority, oids::TST_INFO, |hash| Ok(hash.digest(&content)))
-            .map_err(|why| format!("the timestamp is not intact: {why}"))?;
+        signer.check(&authority, Some(oids::TST_INFO), |hash| Ok(hash.digest(&content))).map_err(|why| {
+            match why.kind {
+                ProblemKind::Changed => format!("the timestamp is not intact: {why}").into(),
+                _ => unsupported(why),
+            }
+        })?;
         let info = Info::parse(&content).ok_or(malformed)?;
-        let hash = scheme::digest_algorithm(info.algorithm).and_then(scheme::strong).map_err(unsupported)?;
+        let hash = scheme::digest_algorithm(info.algorithm).map_err(unsupported)?;
         if info.imprint != digest(hash)? {
             return Err("the timestamp was made for other data".into());
         }

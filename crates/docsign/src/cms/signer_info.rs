@@ -2,9 +2,10 @@ use jiff::Timestamp;
 use x509_cert::der::oid::ObjectIdentifier;
 
 use super::oids;
+use crate::ProblemKind::{Uncheckable, Weak};
 use crate::asn1::{self, Value};
 use crate::scheme::{self, Scheme};
-use crate::{Attribute, Attributes, Certificate, Hash};
+use crate::{Attribute, Attributes, Certificate, Hash, Problem, PublicKey};
 
 pub struct SignerInfo<'a> {
     id: Value<'a>,
@@ -82,56 +83,66 @@ impl<'a> SignerInfo<'a> {
         }
     }
 
-    pub fn scheme(&self) -> Result<Scheme, String> {
-        let hash = scheme::strong(scheme::digest_algorithm(self.digest_algorithm)?)?;
-        Scheme::from_identifier(self.signature_algorithm, Some(hash))
+    /// The scheme, and the hash of the content. Either may be weak.
+    pub fn algorithms(&self) -> Result<(Scheme, Hash), Problem> {
+        let hash = scheme::named_hash(self.digest_algorithm)?;
+        Ok((Scheme::from_identifier(self.signature_algorithm, Some(hash))?, hash))
     }
 
-    /// RFC 5652 §5.4 and §5.6. `digest` hashes the content.
+    /// RFC 5652 §5.4 and §5.6. `digest` hashes the content, which has no type if it is a countersigned signature.
+    ///
+    /// Weakness is told last, so that it never hides a change.
     pub fn check(
         &self,
         certificate: &Certificate,
-        content_type: ObjectIdentifier,
+        content_type: Option<ObjectIdentifier>,
         digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
-    ) -> Result<(), String> {
-        let scheme = self.scheme()?;
-        let hash = scheme.hash();
+    ) -> Result<(), Problem> {
+        let (scheme, hash) = self.algorithms()?;
+        let key = PublicKey::of(certificate)?;
+        let digest = || digest(hash).map_err(|why| Uncheckable.because(why));
         let Some(signed) = self.signed else {
-            if content_type != oids::DATA {
+            if content_type.is_some_and(|kind| kind != oids::DATA) {
                 return Err("the content's type is not signed".into());
             }
-            return scheme.verify_digest(certificate, &digest(hash)?, self.signature);
+            if scheme.hash().is_none() {
+                let name = scheme.describe(&key);
+                return Err(Uncheckable.because(format!("{name} without signed attributes is not supported here")));
+            }
+            return scheme.verify_digest(&key, &digest()?, self.signature);
         };
-        scheme.verify(certificate, &asn1::encode(asn1::SET, &[signed.body]), self.signature)?;
-        if self.signed_attribute(oids::CONTENT_TYPE)?.and_then(Value::oid) != Some(content_type) {
+        let holds = scheme.verify_with(&key, &asn1::encode(asn1::SET, &[signed.body]), self.signature);
+        if holds.as_ref().is_err_and(|problem| problem.kind != Weak) {
+            return holds;
+        }
+        if self.signed_attribute(oids::CONTENT_TYPE)?.map(Value::oid) != content_type.map(Some) {
             return Err("the content's type is not the one that was signed".into());
         }
         self.check_certificate_binding(certificate)?;
         if let Some(protection) = self.signed_attribute(oids::ALGORITHM_PROTECTION)? {
             let mut fields = protection.reader();
             let signed = (fields.next().and_then(Value::algorithm), fields.next().and_then(|f| f.reader().oid()));
-            if signed != (Some(hash.oid()), self.signature_algorithm.algorithm()) {
+            if signed != (self.digest_algorithm.algorithm(), self.signature_algorithm.algorithm()) {
                 return Err("the algorithms are not those that the signer chose".into());
             }
         }
         let expected = self.signed_attribute(oids::MESSAGE_DIGEST)?.ok_or("no digest of the content is signed")?;
-        if expected.raw != asn1::octets(&digest(hash)?) {
+        if expected.raw != asn1::octets(&digest()?) {
             return Err("the content was changed after it was signed".into());
         }
-        Ok(())
+        holds.and(scheme::strong(hash).map(drop))
     }
 
     /// RFC 5035: keeps another certificate for the same key from taking the signer's place.
-    fn check_certificate_binding(&self, certificate: &Certificate) -> Result<(), String> {
+    fn check_certificate_binding(&self, certificate: &Certificate) -> Result<(), Problem> {
+        let other = "the certificate is not the one that the signer named";
         for (kind, default) in [(oids::SIGNING_CERTIFICATE, Hash::Sha1), (oids::SIGNING_CERTIFICATE_V2, Hash::Sha256)] {
             let Some(attribute) = self.signed_attribute(kind)? else { continue };
-            let matches = || {
-                let mut id = attribute.reader().enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
-                let hash = id.tagged(asn1::SEQUENCE).map_or(Some(default), |a| Hash::from_oid(a.algorithm()?))?;
-                Some(id.tagged(asn1::OCTET_STRING)?.body == certificate.thumbprint(hash))
-            };
-            if matches() != Some(true) {
-                return Err("the certificate is not the one that the signer named".into());
+            let mut id = attribute.reader().enter(asn1::SEQUENCE).and_then(|mut ids| ids.enter(asn1::SEQUENCE));
+            let id = id.as_mut().ok_or(other)?;
+            let hash = id.tagged(asn1::SEQUENCE).map_or(Ok(default), scheme::named_hash)?;
+            if id.tagged(asn1::OCTET_STRING).ok_or(other)?.body != certificate.thumbprint(hash) {
+                return Err(other.into());
             }
         }
         Ok(())

@@ -5,6 +5,7 @@ use memchr::memmem;
 
 use super::signer_info::SignerInfo;
 use super::{SignedData, has_header, oids};
+use crate::ProblemKind::Uncheckable;
 use crate::timestamp::{Flaw, Token};
 use crate::trust::{Item, Pool};
 use crate::{Coverage, Error, Format, Hash, Report, Result, SignatureKind, SignatureReport, Source, Trust, asn1};
@@ -63,12 +64,12 @@ pub fn examine(
     report.signer =
         [&signed.certificates, pool.certificates(), trust.anchors()].iter().find_map(|list| signer.certificate(list));
     let checked = match &report.signer {
-        Some(certificate) => signer.check(certificate, signed.content_type, digest),
-        None => Err("the signer's certificate is missing or cannot be read".into()),
+        Some(certificate) => signer.check(certificate, Some(signed.content_type), digest),
+        None => Err(Uncheckable.because("the signer's certificate is missing or cannot be read")),
     };
     report.intact = checked.is_ok();
     report.attributes = signer.attributes();
-    report.problems.extend(checked.err().map(Into::into));
+    report.problems.extend(checked.err());
     let bound = report.signer.as_ref().filter(|_| signer.binds_certificate());
     let bound = bound.and_then(|certificate| pool.add_certificate(certificate.der()));
     let mut items = vec![pool.add_signature(report, bound.as_slice())];

@@ -22,7 +22,7 @@ pub fn signature_uri(scheme: Scheme) -> &'static str {
 }
 
 pub fn digest(method: Node) -> Result<Hash, String> {
-    scheme::strong(look_up(&DIGESTS, method)?)
+    scheme::strong(look_up(&DIGESTS, method)?).map_err(|problem| problem.text)
 }
 
 /// A hash that only names a certificate, for which SHA-1 will do.
@@ -33,7 +33,7 @@ pub fn thumbprint(method: Node) -> Result<Hash, String> {
 /// There is no HMAC here: its key would be the certificate, which everyone has.
 pub fn signature(method: Node) -> Result<Scheme, String> {
     let scheme = look_up(&SIGNATURES, method)?;
-    scheme::strong(scheme.hash()).map(|_| scheme)
+    scheme.hash().map(scheme::strong).transpose().map(|_| scheme).map_err(|problem| problem.text)
 }
 
 pub fn canonical(method: Node) -> Result<Canonical, String> {

@@ -130,7 +130,7 @@ impl<'t> Verifier<'t> {
             self.budget.spend(message.len() + SIGNATURE_CHECK_WORK)?;
             match scheme.verify(candidate, &message, &value) {
                 Ok(()) => return Ok(candidate.clone()),
-                Err(why) => problem.get_or_insert(why),
+                Err(why) => problem.get_or_insert(why.text),
             };
         }
         let unknown = "the signature holds no certificate, and no trusted certificate's key made it";

@@ -1,0 +1,18 @@
+"""Makes advanced signatures for the tests: one JSON call a line on stdin, one answer a line on stdout."""
+
+import json
+import sys
+import traceback
+
+sys.dont_write_bytecode = True
+
+from cades import cades
+from parties import party
+
+for line in sys.stdin:
+    function, arguments = json.loads(line)
+    try:
+        answer = {"result": {"cades": cades, "party": party}[function](**arguments)}
+    except Exception:
+        answer = {"error": traceback.format_exc()}
+    print(json.dumps(answer), flush=True)
