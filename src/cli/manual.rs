@@ -16,7 +16,7 @@ Settings, as variables or in ~/.config/tpm-fido/config.toml:
 
 The store is ~/.local/share/tpm-fido/credentials.json.
 
-Exit codes: 0 done, 1 failed or declined, 2 wrong call.";
+Exit codes: 0 done, 1 failed, declined or not verified, 2 wrong call.";
 
 pub fn completions(shell: clap_complete::Shell) -> io::Result<()> {
     let mut script = Vec::new();

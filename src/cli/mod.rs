@@ -14,6 +14,7 @@ mod key;
 mod list;
 mod lookup;
 mod manual;
+mod password;
 mod relay_files;
 mod rename;
 mod reset;
@@ -89,8 +90,8 @@ enum Command {
     Certs(certs::Args),
     /// Sign documents with a key in the TPM or on a token
     Sign(Box<sign::Args>),
-    /// Check the signatures of a PDF, an XML document or a CMS file
-    Verify(verify::Args),
+    /// Say who signed PDF, XML or CMS files, when, and whether to rely on them
+    Verify(Box<verify::Args>),
     /// Show what web apps have had signed
     Journal(journal::Args),
     /// Sign a PDF through a FreeSign service, by mail code or passkey

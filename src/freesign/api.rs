@@ -13,6 +13,7 @@ use url::{Host, Url};
 use crate::{https, text};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_REPLY_LEN: u64 = 1 << 20;
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(3)];
 
@@ -70,6 +71,14 @@ impl Api {
             agent: client.max_idle_age(Duration::from_secs(2)).build().new_agent(),
             origin: server.origin().ascii_serialization(),
         }
+    }
+
+    /// The bytes at `path`, for a caller that can do without them. `None` if the service refuses.
+    pub fn fetch(&self, path: &str) -> Result<Option<Vec<u8>>, ureq::Error> {
+        let request = self.agent.get(format!("{}{path}", self.origin));
+        let mut reply = request.config().timeout_global(Some(FETCH_TIMEOUT)).build().call()?;
+        let body = reply.body_mut().with_config().limit(MAX_REPLY_LEN).read_to_vec()?;
+        Ok((reply.status() == 200).then_some(body))
     }
 
     pub(super) fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {

@@ -1,5 +1,6 @@
 //! Waiting for the person: for an answer, a finger, a cancellation or the deadline, whichever comes first.
 
+use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -45,6 +46,12 @@ impl Dialog {
             _ => Box::new(Pinentry::for_command(settings)),
         };
         Self::new(prompt, mpsc::channel())
+    }
+
+    /// For a command that scripts run too: none unless a pinentry is configured, or the input is a terminal.
+    pub fn if_attended(settings: &Settings) -> Option<Self> {
+        let is_attended = settings.pinentry.is_some() || (io::stdin().is_terminal() && Terminal::open().is_some());
+        is_attended.then(|| Self::for_command(settings))
     }
 
     pub fn set_timeout(&mut self, timeout: Duration) {

@@ -1,107 +1,101 @@
-//! A report for people: each signature, then the verdict.
+//! A report for people. Scripts read its verdict line too, so that keeps its words and its place at the end.
 
 use std::path::Path;
 
-use docsign::{Certificate, Coverage, Format, Hash, Report, SignatureKind, SignatureReport};
-use evidence::verdict::{Evidence, Verdict};
-use jiff::Timestamp;
+use docsign::{Coverage, ProblemKind, Report};
+use evidence::verdict::Verdict;
 
+use super::standing::Standing;
+use super::wording::{plain, row, time};
+use super::{details, opening, signers};
 use crate::cli::documents::shown;
 
-pub fn report(file: &Path, outcome: &Verdict) -> String {
-    let file = shown(&file.display());
-    let report = match &outcome.report {
-        Ok(report) => report,
-        Err(error) => {
-            let help = error.help().map_or(String::new(), |help| format!("\n  help: {}", shown(&help)));
-            return format!("NOT VERIFIED: {file}: {}{help}", shown(error));
+/// The whole report on a file that was named alone.
+pub fn full(file: &Path, verdict: &Verdict) -> String {
+    let (details, report) = match (&verdict.package, &verdict.report) {
+        (Some(Ok(package)), Ok(report)) => (vec![signers::describe(package)], report),
+        (None, Ok(report)) if !report.signatures.is_empty() => {
+            let mut details = details::signatures(verdict, report);
+            details.push(details::revocation(report).into());
+            (details, report)
         }
+        (None, Ok(_)) => return verdict_lines(file, verdict, None).join("\n"),
+        _ => return brief(file, verdict),
     };
-    let mut lines = Vec::new();
-    for (index, (signature, evidence)) in outcome.signatures().enumerate() {
-        let kind = match signature.kind {
-            SignatureKind::Signature => "Signature",
-            SignatureKind::Countersignature => "Countersignature",
-            SignatureKind::DocumentTimestamp => "Document timestamp",
-        };
-        let location = signature.location.as_ref().map_or(String::new(), |location| format!(": {}", shown(location)));
-        lines.push(format!("{kind} {} of {}{location}", index + 1, report.signatures.len()));
-        lines.extend(
-            rows(signature, evidence, report.format)
-                .iter()
-                .map(|(name, value)| format!("  {name:<10} {}", shown(value))),
-        );
-        lines.push(String::new());
+    let mut lines = vec![opening::headline(verdict)];
+    lines.extend(opening::signers(verdict));
+    if let Some(as_of) = report.as_of() {
+        lines.push(format!("This is the verdict as of {}. It assumes that the file was signed by then.", time(as_of)));
     }
-    if !report.signatures.is_empty() {
-        lines.push("Revocation was not checked.".into());
+    if verdict.verified() && verdict.package.is_none() && !report.revocation_checked() {
+        lines.push("A certificate may have been revoked without this check seeing it.".into());
     }
-    lines.push(verdict(&file, report));
+    // Help that names a flag follows the verdict line. After any other failure, that line is the last.
+    let names_a_flag = matches!(
+        verdict.failure(),
+        Some(ProblemKind::Untrusted | ProblemKind::Expired | ProblemKind::RevocationUnknown)
+    );
+    lines.extend(help(verdict).filter(|_| !names_a_flag));
+    lines.push(String::new());
+    lines.extend(details);
+    lines.extend(verdict_lines(file, verdict, verdict.caveat()));
+    lines.extend(help(verdict).filter(|_| names_a_flag));
     lines.join("\n")
 }
 
-fn rows(signature: &SignatureReport, evidence: Option<&Evidence>, format: Format) -> Vec<(&'static str, String)> {
+/// The verdict line, and what it rests on indented below it.
+pub fn brief(file: &Path, verdict: &Verdict) -> String {
+    let caveat = verdict.caveat().map(|caveat| caveat.replace("named above", "named below"));
+    let mut lines = verdict_lines(file, verdict, caveat.as_deref());
+    if caveat.is_some() {
+        lines.extend(verdict.report.iter().flat_map(caveats));
+    }
+    let headline = (!verdict.verified()).then(|| opening::headline(verdict));
+    lines.extend(headline.into_iter().chain(opening::signers(verdict)).map(|line| format!("  {line}")));
+    lines.extend(help(verdict));
+    lines.join("\n")
+}
+
+fn caveats(report: &Report) -> Vec<String> {
     let mut rows = Vec::new();
-    if let Some(signer) = &signature.signer {
-        let doubt = if signature.intact && signature.trusted() { "" } else { "(unconfirmed) " };
-        rows.push(("Signer", format!("{doubt}{}", signer.subject())));
-        rows.push(("Issuer", signer.issuer()));
-        rows.push(("SHA-256", hex::encode(signer.thumbprint(Hash::Sha256))));
-    }
-    let claimed = signature.claimed_time.map(|claimed| format!("{}, says the signer", time(claimed)));
-    rows.push(("Time", claimed.unwrap_or_else(|| "not stated".into())));
-    if let Some(stamp) = &signature.timestamp {
-        let trust = if stamp.trusted { "trusted" } else { "not trusted" };
-        rows.push(("Timestamp", format!("{}, {trust}, from {}", time(stamp.time), stamp.authority.name())));
-    }
-    rows.push(("Intact", if signature.intact { "yes" } else { "NO" }.into()));
-    let path = |chain: &Vec<Certificate>| chain.iter().map(Certificate::name).collect::<Vec<_>>().join(" < ");
-    rows.push(("Trusted", signature.chain.as_ref().map_or("NO".into(), |chain| format!("yes: {}", path(chain)))));
-    match (&signature.coverage, format) {
-        (Coverage::Unknown, _) => {}
-        (Coverage::Signature, _) => rows.push(("Covers", "another signature".into())),
-        (Coverage::Whole, Format::Pdf) => rows.push(("Covers", "the whole file".into())),
-        (Coverage::Whole, Format::Xml) => rows.push(("Covers", "the whole document".into())),
-        (Coverage::Whole, Format::Cms) => rows.push(("Covers", "the whole content".into())),
-        (Coverage::Elements(paths), _) => rows.extend(paths.iter().map(|path| ("Covers", format!("only {path}")))),
-        (Coverage::Revision { len, later_changes }, _) => {
-            rows.push(("Covers", format!("an earlier revision, the first {len} bytes")));
-            rows.extend(later_changes.iter().map(|change| ("Later", change.clone())));
+    for signature in &report.signatures {
+        if let Coverage::Elements(paths) = &signature.coverage {
+            rows.extend(paths.iter().map(|path| row("Covers", &format!("only {path}"))));
         }
+        rows.extend(signature.caveats.iter().map(|caveat| row("Caveat", caveat)));
     }
-    if let Some(Evidence { record, address, .. }) = evidence {
-        let doubt = if signature.trusted() { "" } else { "(unconfirmed) " };
-        let method = if record.webauthn_assertion.is_some() { "passkey" } else { "mail code" };
-        let address =
-            address.as_ref().map_or("none in this file".into(), |address| format!("{address}, proved by {method}"));
-        rows.push(("Evidence", format!("{doubt}this certificate's holder or issuer states:")));
-        rows.push(("Address", format!("{doubt}{address}")));
-        rows.push(("Name", format!("{}, as typed and not checked", record.signer_name)));
-        rows.push(("Service", format!("said to be {}", record.origin())));
-        rows.push(("Envelope", record.envelope_id.clone()));
-    }
-    rows.extend(signature.caveats.iter().map(|caveat| ("Caveat", caveat.clone())));
-    rows.extend(signature.notes.iter().map(|note| ("Note", note.clone())));
-    rows.extend(signature.problems.iter().map(|problem| ("Problem", problem.text.clone())));
     rows
 }
 
-fn verdict(file: &str, report: &Report) -> String {
-    let signatures = || report.signatures.iter();
-    if report.verified() {
-        let caveat = report.caveat().map_or(String::new(), |caveat| format!(", but {caveat}"));
-        return format!("Verified: {file}{caveat}");
+fn verdict_lines(file: &Path, verdict: &Verdict, caveat: Option<&str>) -> Vec<String> {
+    let file = shown(&file.display());
+    let as_of = verdict.report.as_ref().ok().and_then(Report::as_of);
+    let as_of = as_of.map_or(String::new(), |as_of| format!(" (as of {})", time(as_of)));
+    match (&verdict.package, &verdict.report) {
+        (Some(Err(problem)), _) => vec![format!("Unable to verify: {file}: {}", plain(&problem.text))],
+        (_, Err(error)) => vec![format!("NOT VERIFIED: {file}: {}", plain(&error.to_string()))],
+        _ if verdict.verified() => {
+            let caveat = caveat.map_or(String::new(), |caveat| format!(", but {caveat}"));
+            vec![format!("Verified: {file}{as_of}{caveat}")]
+        }
+        (_, Ok(report)) => {
+            let of_signatures = report.signatures.iter().flat_map(|signature| &signature.problems);
+            let first = report.problems.first().or(of_signatures.min_by_key(|problem| problem.kind));
+            let first = first.map_or(String::new(), |problem| format!(": {}", plain(&problem.text)));
+            let others = report.problems.iter().skip(1).map(|problem| format!("  also: {}", plain(&problem.text)));
+            [format!("NOT VERIFIED: {file}{first}{as_of}")].into_iter().chain(others).collect()
+        }
     }
-    let first = report.problems.iter().chain(signatures().flat_map(|signature| &signature.problems)).take(1);
-    let mut verdict = format!("NOT VERIFIED: {file}");
-    verdict.extend(first.map(|problem| format!(": {}", shown(problem))));
-    verdict.extend(report.problems.iter().skip(1).map(|problem| format!("\n  also: {}", shown(problem))));
-    if report.problems.is_empty() && signatures().all(|it| it.intact) && signatures().any(|it| !it.trusted()) {
-        verdict += "\n  help: --trust FILE names a CA's or the signer's certificate that you got by another route";
-    }
-    verdict
 }
 
-fn time(time: Timestamp) -> String {
-    time.strftime("%Y-%m-%d %H:%M:%S UTC").to_string()
+fn help(verdict: &Verdict) -> Option<String> {
+    let help = match (verdict.failure()?, &verdict.package, &verdict.report) {
+        (_, _, Err(error)) => error.help()?,
+        (ProblemKind::Untrusted, Some(_), _) => {
+            "if you trust the service that made it, save that service's /.well-known/signing-keys and give it to --trust"
+        }
+        (ProblemKind::Changed, Some(_), _) => "do not rely on this copy; check the file as it was mailed",
+        (kind, ..) => Standing::of(kind).help,
+    };
+    Some(format!("  help: {}", plain(help)))
 }

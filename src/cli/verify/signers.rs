@@ -1,36 +1,14 @@
-//! The report on a PDF that several people signed: verified, or unable to verify.
+//! The rows about a PDF that several people signed.
 
-use std::path::Path;
-
-use docsign::{Problem, ProblemKind};
 use evidence::multiparty::Record;
 use evidence::verdict::Package;
 
-use crate::cli::documents::shown;
+use super::wording::row;
 use crate::text::count;
 
-pub fn report(file: &Path, package: &Result<Package, Problem>, caveat: Option<&str>) -> String {
-    let file = shown(&file.display());
-    match package {
-        Ok(package) => {
-            let caveat = caveat.map_or(String::new(), |caveat| format!(", but {caveat}"));
-            format!("{}\nVerified: {file}{caveat}", describe(package))
-        }
-        Err(reason) if reason.kind == ProblemKind::Untrusted => format!(
-            "Unable to verify: {file}: {reason}\n  help: if you trust the service that made it, save that \
-             service's /.well-known/signing-keys and give it to --trust"
-        ),
-        Err(reason) => format!(
-            "Unable to verify: {file}: {}\n  help: do not rely on this copy; check the file as it was mailed",
-            shown(reason)
-        ),
-    }
-}
-
-fn describe(package: &Package) -> String {
+pub fn describe(package: &Package) -> String {
     let Record { document, sender, signers, .. } = &package.record;
     let mut lines = vec!["Package".to_owned()];
-    let row = |name: &str, value: &str| format!("  {name:<10} {}", shown(&value));
     let pages =
         format!("{}, then {}", count(package.original_pages, "page"), count(package.added_pages, "signature page"));
     lines.extend([
