@@ -8,18 +8,19 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 use docsign::pdf::{self, Label, LabelText};
 use docsign::{Hash, Source, Trust};
+use evidence::completion::{self, SEAL_ROOM};
 use evidence::multiparty::TrustedKeys;
 use evidence::typed;
 use evidence::verdict::Verifier;
 use sha2::{Digest, Sha256};
-use url::Url;
+use url::{Position, Url};
 
 use super::documents::{explained, shown, unreadable};
 use super::sign::output::Output;
 use super::{cannot, say};
 use crate::context::Context;
 use crate::error::Error;
-use crate::freesign::{self, Api, Document, Person, SEAL_ROOM, Signed};
+use crate::freesign::{self, Api, Document, Person, Signed};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -56,9 +57,12 @@ pub fn run(context: &Context, args: &Args) -> Result<()> {
     let label = args.label.as_deref().map(|text| Label::for_name(LabelText::new(text)?, &args.name));
     let label = label.transpose().map_err(explained)?;
     // The document and the output are refused, if at all, before the service hears of them.
-    let options = pdf::Options { label: label.as_ref(), ..pdf::Options::default() };
-    let prepare = || pdf::prepare(&source, &args.name, SEAL_ROOM, &options).map_err(about);
-    prepare()?;
+    let options = pdf::Options { label: label.as_ref(), is_compared: true, ..pdf::Options::default() };
+    let (contact, location) =
+        (Some(args.email.as_str()), Some(&args.server[Position::BeforeHost..Position::AfterPort]));
+    let claims = || pdf::Claims { name: &args.name, time: jiff::Timestamp::now(), contact, location };
+    let prepare = || pdf::prepare(&source, &claims(), SEAL_ROOM, &options).map_err(about);
+    completion::check_sealable(&source, prepare()?.update()).map_err(about)?;
     let output = create_output(&args.file, &args.out)?;
     let document = Document { name: name.clone(), sha256: sha256(&source)?, size: source.len() };
 

@@ -85,7 +85,12 @@ pub fn run(context: &Context, args: &Args) -> Result<ExitCode> {
     let key = SigningKey::new(signer).map_err(explained)?;
     let batch = Batch {
         key: &key,
-        pdf: pdf::Options { label: label.as_ref(), field: args.field.as_deref(), timestamper: timestamper.as_ref() },
+        pdf: pdf::Options {
+            label: label.as_ref(),
+            field: args.field.as_deref(),
+            timestamper: timestamper.as_ref(),
+            is_compared: false,
+        },
         xml: xml::Options { xpath: args.xpath.as_ref(), id_attribute: args.id_attribute.as_deref() },
     };
     let stopped_by = batch.run(&jobs, &progress);

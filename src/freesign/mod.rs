@@ -6,6 +6,7 @@ mod identity;
 use anyhow::{Context as _, Result, anyhow, bail};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use evidence::completion::SEAL_ROOM;
 use evidence::record::APP;
 use evidence::{audit, canonical_json, sha256_hex};
 use jiff::Timestamp;
@@ -19,8 +20,6 @@ use crate::context::Context;
 use crate::prompt::Dialog;
 use crate::text;
 
-/// For a certificate chain, the evidence, a timestamp and two proofs.
-pub const SEAL_ROOM: usize = 32 * 1024;
 const MAX_CONSENT_CHARS: usize = 2_000;
 
 pub struct Document {

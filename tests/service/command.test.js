@@ -8,11 +8,11 @@ import path from 'node:path';
 import { json } from 'node:stream/consumers';
 import { after, before, test } from 'node:test';
 import { Peer, assertPdfSigned, pdfText } from '../documents/judges.js';
-import { appendTo, makePdf, words } from '../documents/pdf-maker.js';
+import { appendTo, catalog, makePdf, words } from '../documents/pdf-maker.js';
 import { readyUser } from '../support/fixture.js';
 import { Home } from '../support/home.js';
 import { CANCEL, OK } from '../support/pinentry.js';
-import { launch, run } from '../support/process.js';
+import { ROOT, launch, run } from '../support/process.js';
 import { Calendar } from '../support/service-calendar.js';
 import { newEmail, ok, request, sha256 } from '../support/service-client.js';
 import { freePort } from '../support/service-postgres.js';
@@ -184,6 +184,15 @@ test('a seal is asked for three times, and one past 32 KiB is refused', async (t
   }
 });
 
+test('a form that asks to be redrawn, with a dangling reference, is signed with a label and a contact', async () => {
+  const [home, email] = [await Home.create(), newEmail()];
+  const form = home.write('a.pdf', makePdf({ 1: catalog('/Outlines 6 0 R/AcroForm<</Fields[]/NeedAppearances true>>') }));
+  const { out, output } = await signed(home, form, { email, args: ['--no-passkey', '--label', 'Approved'] });
+  assert.match(output, /redraw its fields/);
+  assert.ok((await verify(home, out)).verified);
+  for (const entry of [`/ContactInfo (${email})`, `/Location (${new URL(service.url).host})`]) assert.ok(fs.readFileSync(out).includes(entry), entry);
+});
+
 test('without consent, a usable PDF or a safe server, nothing is sent or written', async (t) => {
   const [home, on] = [await Home.create(), await startService(t)];
   const file = home.write('a.pdf', makePdf());
@@ -193,6 +202,8 @@ test('without consent, a usable PDF or a safe server, nothing is sent or written
     assert.match(output, cause);
   };
   await refuses(home.write('b.pdf', 'not a PDF'), {}, 1, /b\.pdf: .*\n {2}help: /);
+  await refuses(path.join(ROOT, 'tests/stored/service/0.1/multi-party.pdf'), {}, 1, /finished multi-party document/);
+  await refuses(home.write('c.pdf', makePdf({ 5: '<</A 4 0 R8>>' })), {}, 1, /damaged/);
   await refuses(file, { on: { url: 'http://sign.example.test' } }, 2, /must be https/);
   await refuses(file, { on: { url: `http://127.0.0.1:${await freePort()}` } }, 1, /exchange with .* failed/);
   await refuses(file, { name: 'Alice <alice@bank.test>' }, 1, /--name .* holds an @/);

@@ -28,6 +28,8 @@ pub trait Storage: Send + Sync {
 enum Backing<'a> {
     Memory(Cow<'a, [u8]>),
     Stored(Arc<dyn Storage>),
+    /// A document, and bytes that follow it.
+    Joined(&'a Source<'a>, &'a [u8]),
 }
 
 impl<'a> Source<'a> {
@@ -49,8 +51,15 @@ impl<'a> Source<'a> {
         let backing = match &self.backing {
             Backing::Memory(bytes) => Backing::Memory(Cow::Borrowed(bytes)),
             Backing::Stored(storage) => Backing::Stored(storage.clone()),
+            Backing::Joined(first, rest) => Backing::Joined(first, rest),
         };
         Source { backing, len: len.min(self.len), password: self.password.clone() }
+    }
+
+    /// This document with an update, and no copy of either.
+    pub fn followed_by<'b>(&'b self, update: &'b [u8]) -> Source<'b> {
+        let len = self.len + update.len() as u64;
+        Source { backing: Backing::Joined(self, update), len, password: self.password.clone() }
     }
 
     /// For a PDF that needs one to open. Any other document ignores it.
@@ -83,6 +92,11 @@ impl<'a> Source<'a> {
                 let mut buffer = vec![0; (end - start) as usize];
                 storage.read_exact_at(&mut buffer, start)?;
                 Ok(Cow::Owned(buffer))
+            }
+            Backing::Joined(first, _) if end <= first.len => first.read(start..end),
+            Backing::Joined(first, rest) => {
+                let rest = &rest[start.saturating_sub(first.len) as usize..(end - first.len) as usize];
+                Ok(if start >= first.len { rest.into() } else { [&first.read(start..end)?, rest].concat().into() })
             }
         }
     }

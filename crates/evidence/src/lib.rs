@@ -1,6 +1,7 @@
 //! Builds and checks the signing service's records. Nothing here reads a file, a clock or the network.
 
 pub mod audit;
+pub mod completion;
 pub mod json;
 pub mod multiparty;
 pub mod ots;

@@ -15,7 +15,8 @@ mod verify;
 
 pub use additions::Additions;
 pub use label::{Label, LabelText};
-pub use sign::{Options, Prepared, prepare, sign};
+pub use sign::{Claims, Draft, Look, Options, Place, Prepared, prepare, sign};
+pub use syntax::Unsigned;
 pub(crate) use syntax::encode_pdf_doc;
 pub use validation_data::validation_data;
 pub use verify::verify;

@@ -6,15 +6,13 @@
 use std::collections::BTreeMap;
 
 use chromacode::{Image, Level, Mode, Options};
+pub use docsign::pdf::annex::STAMP;
 use docsign::pdf::annex::{Annexed, Picture, Seal, StoredImage};
 use docsign::{Problem, ProblemKind, Source, Trust, pdf};
 use jiff::Timestamp;
 
 use super::{Record, TrustedKeys};
 use crate::sha256_hex;
-
-/// The stamp's name among a page's images.
-pub const STAMP: &str = "ChromaCode";
 
 /// Only [`verify`] makes one.
 #[derive(Debug)]

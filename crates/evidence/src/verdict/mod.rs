@@ -5,6 +5,7 @@ mod embedded;
 mod json;
 mod package;
 mod proofs;
+mod seal;
 mod service;
 
 use std::path::Path;
@@ -52,17 +53,6 @@ impl Verifier<'_> {
 
     pub fn verify_pdf(&self, source: &Source) -> Verdict {
         package::verdict(source, self).unwrap_or_else(|| self.with_evidence(source, pdf::verify(source, self.trust)))
-    }
-
-    /// A signer's check of the PDF that a service has just sealed for them: it must hold their own record.
-    pub fn verify_seal(&self, source: &Source, payload_hash: &str) -> Result<(), String> {
-        let verdict = self.with_evidence(source, pdf::verify(source, self.trust));
-        let report = verdict.report.as_ref().map_err(ToString::to_string)?;
-        if verdict.evidence.iter().flatten().any(|evidence| evidence.record.payload_hash == payload_hash) {
-            return Ok(());
-        }
-        let gravest = report.signatures.last().and_then(|own| own.problems.iter().min_by_key(|problem| problem.kind));
-        Err(gravest.map_or("it lacks your evidence".into(), ToString::to_string))
     }
 
     fn with_evidence(&self, source: &Source, mut report: Result<Report, Error>) -> Verdict {

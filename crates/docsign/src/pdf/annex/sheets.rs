@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
-use read_fonts::types::GlyphId;
-
+use super::canvas::{Canvas, Stencil, Stencils};
+use super::device::{DeviceFonts, Lines};
 use crate::Result;
 use crate::pdf::label::embed::Glyphs;
-use crate::pdf::label::typeset::{Glyph, Line, Typesetter};
+use crate::pdf::label::typeset::{self, Glyph, Line, Typesetter};
+use crate::pdf::page::{Page, Rect};
 use crate::pdf::syntax::{Dict, Object, Update, deflate};
 
 pub struct Sheets {
-    typesetter: Typesetter,
+    fonts: Box<dyn DeviceFonts>,
     pages: Vec<Vec<Mark>>,
     missing: BTreeSet<char>,
 }
@@ -26,7 +27,7 @@ pub struct Style {
 
 /// A paragraph, broken into lines.
 pub struct Text {
-    lines: Vec<Line>,
+    lines: Lines,
     style: Style,
 }
 
@@ -59,9 +60,18 @@ impl Sheets {
     pub const WIDTH: f64 = 595.0;
     pub const HEIGHT: f64 = 842.0;
 
-    /// Starts with one empty page.
+    /// Starts with one empty page. What the built-in font lacks is set in an installed one.
     pub fn new() -> Result<Self> {
-        Ok(Self { typesetter: Typesetter::new()?, pages: vec![Vec::new()], missing: BTreeSet::new() })
+        Ok(Self::with(Box::new(Typesetter::new()?)))
+    }
+
+    /// As [`Sheets::new`], in a browser: what the built-in font cannot set alone is drawn by `canvas`.
+    pub fn with_canvas(canvas: Canvas) -> Result<Self> {
+        Ok(Self::with(Box::new(Stencils::new(canvas)?)))
+    }
+
+    fn with(fonts: Box<dyn DeviceFonts>) -> Self {
+        Self { fonts, pages: vec![Vec::new()], missing: BTreeSet::new() }
     }
 
     pub fn add_page(&mut self) {
@@ -78,12 +88,15 @@ impl Sheets {
     }
 
     pub fn typeset(&mut self, text: &str, style: Style, width: f64) -> Result<Text> {
-        let text = text.replace(char::is_control, " ");
-        if text.is_ascii() {
-            return Ok(Text { lines: self.unshaped(&text, style.size, width), style });
-        }
-        let drawable: String = text.chars().map(|character| self.drawable(character)).collect();
-        Ok(Text { lines: self.typesetter.paragraph(&drawable, style.size, width)?, style })
+        // A direction override could make a name read as another.
+        let steers = |it: char| it.is_control() || matches!(it, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        let text = text.replace(steers, " ");
+        let lines = match text.is_ascii() {
+            // Ligatures and kerning would only make a hash or a key harder to read.
+            true => Lines::Glyphs(typeset::unshaped(&self.fonts.faces()[0], &text, style.size, width)),
+            false => self.fonts.set(&text, style, width, &mut self.missing)?,
+        };
+        Ok(Text { lines, style })
     }
 
     pub fn text(&mut self, page: usize, text: Text, left: f64, top: f64) {
@@ -100,14 +113,49 @@ impl Sheets {
 
     /// Adds what the pages draw, and returns each page's /Resources and /Contents.
     pub(super) fn add_to(&self, update: &mut Update) -> Result<Vec<Dict>> {
-        let mut glyphs = Glyphs::new(self.typesetter.fonts());
+        let mut pages = Vec::new();
+        for (content, resources) in self.contents(update, &self.pages, Self::HEIGHT)? {
+            let content = update.add_stream(Dict::of([("Filter", Object::name("FlateDecode"))]), &content);
+            pages.push(Dict::of([("Contents", content.into()), ("Resources", resources.into())]));
+        }
+        Ok(pages)
+    }
+
+    /// Adds the top left corner of the first sheet, upright in `rect`, and returns it as a widget's /AP.
+    pub(in crate::pdf) fn appearance(&self, update: &mut Update, page: &Page, rect: &Rect) -> Result<Dict> {
+        let (width, height) = page.as_seen(rect);
+        let (content, resources) = self.contents(update, &self.pages[..1], height)?.remove(0);
+        let form = Dict::of([
+            ("Type", Object::name("XObject")),
+            ("Subtype", Object::name("Form")),
+            ("BBox", Object::reals(&[0.0, 0.0, width, height])),
+            ("Matrix", page.upright()),
+            ("Resources", resources.into()),
+            ("Filter", Object::name("FlateDecode")),
+        ]);
+        Ok(Dict::of([("N", update.add_stream(form, &content).into())]))
+    }
+
+    /// Adds the fonts and the pictures, and returns each page's deflated operators and its resources.
+    fn contents(&self, update: &mut Update, pages: &[Vec<Mark>], page_height: f64) -> Result<Vec<(Vec<u8>, Dict)>> {
+        let mut glyphs = Glyphs::new(self.fonts.faces());
         let mut drawn = Vec::new();
-        for marks in &self.pages {
+        for marks in pages {
             let (mut content, mut pictures) = (String::new(), Dict::default());
-            let place = |area: &Area| (area.left, Self::HEIGHT - area.top - area.height, area.width, area.height);
+            let place = |area: &Area| (area.left, page_height - area.top - area.height, area.width, area.height);
             for mark in marks {
                 match mark {
-                    Mark::Text { text, left, top } => self.draw(text, *left, *top, &mut glyphs, &mut content),
+                    Mark::Text { text: Text { lines: Lines::Glyphs(lines), style }, left, top } => {
+                        self.draw(lines, *style, (*left, page_height - top), &mut glyphs, &mut content);
+                    }
+                    Mark::Text { text: Text { lines: Lines::Stencils(lines), style }, left, top } => {
+                        for (row, stencil) in lines.iter().enumerate() {
+                            let name = format!("Stencil{}", pictures.keys().len());
+                            pictures.set(&name, stencil.add_to(update)?);
+                            let origin = (*left, page_height - top - style.baseline(row));
+                            content += &stencil.operators(&name, *style, origin, glyphs.code_of_character(' '));
+                        }
+                    }
                     Mark::Fill { area, grey } => {
                         let (x, y, width, height) = place(area);
                         let _ = writeln!(content, "{grey} g {x:.2} {y:.2} {width:.2} {height:.2} re f");
@@ -119,91 +167,62 @@ impl Sheets {
                     }
                 }
             }
-            let deflated = Dict::of([("Filter", Object::name("FlateDecode"))]);
-            drawn.push((update.add_stream(deflated, &deflate(content.as_bytes())?), pictures));
+            drawn.push((deflate(content.as_bytes())?, pictures));
         }
         let mut fonts = Dict::default();
         for (index, subset) in glyphs.subset()?.iter().enumerate() {
             fonts.set(&format!("F{index}"), subset.add_to(update));
         }
         let fonts = update.add(fonts);
-        let pages = drawn.into_iter().map(|(content, pictures)| {
-            let resources = Dict::of([("Font", fonts.into()), ("XObject", pictures.into())]);
-            Dict::of([("Contents", content.into()), ("Resources", resources.into())])
-        });
-        Ok(pages.collect())
+        let resources = |pictures: Dict| Dict::of([("Font", fonts.into()), ("XObject", pictures.into())]);
+        Ok(drawn.into_iter().map(|(content, pictures)| (content, resources(pictures))).collect())
     }
 
-    /// Looking for a font reads every installed one, so after a few searches in vain only those in use count.
-    fn drawable(&mut self, character: char) -> String {
-        let is_known = self.typesetter.fonts().iter().any(|face| face.glyph(character).is_some());
-        let may_search = self.missing.len() < MAX_FAILED_SEARCHES && !self.missing.contains(&character);
-        if is_known || (may_search && self.typesetter.paragraph(&character.to_string(), 1.0, f64::MAX).is_ok()) {
-            return character.into();
-        }
-        self.missing.insert(character);
-        format!("[U+{:04X}]", u32::from(character))
-    }
-
-    /// Without ligatures or kerning, which would only make a hash or a key harder to read.
-    fn unshaped(&self, mut text: &str, size: f64, width: f64) -> Vec<Line> {
-        let mut lines = Vec::new();
-        while !text.is_empty() {
-            let mut line = Line { glyphs: Vec::new(), width: 0.0, size, right_to_left: false };
-            for character in text.chars() {
-                let id = self.typesetter.fonts()[0].glyph(character).unwrap_or_default();
-                let end = line.width + self.advance(0, id) * size / 1000.0;
-                if end > width && !line.glyphs.is_empty() {
-                    let space = text[..=line.glyphs.len()].rfind(' ').filter(|&at| at > 0);
-                    line.glyphs.truncate(space.unwrap_or(usize::MAX));
-                    break;
-                }
-                line.glyphs.push(Glyph { font: 0, id, x: line.width, y: 0.0, text: character.into() });
-                line.width = end;
-            }
-            text = text[line.glyphs.len()..].trim_start();
-            lines.push(line);
-        }
-        lines
-    }
-
-    fn draw(&self, text: &Text, left: f64, top: f64, glyphs: &mut Glyphs, out: &mut String) {
-        let Style { size, grey, is_bold } = text.style;
+    fn draw(&self, lines: &[Line], style: Style, (left, top): (f64, f64), glyphs: &mut Glyphs, out: &mut String) {
+        let Style { size, grey, is_bold } = style;
         // Stroking the outlines makes any script bold, whatever fonts are installed.
         let _ = writeln!(out, "BT {grey} g {grey} G {:.2} w {} Tr", size / 32.0, if is_bold { 2 } else { 0 });
-        for (row, line) in text.lines.iter().enumerate() {
-            let baseline = Self::HEIGHT - top - size * (1.0 + LEADING * row as f64);
+        for (row, line) in lines.iter().enumerate() {
+            let baseline = top - style.baseline(row);
             for run in line.glyphs.chunk_by(|a, b| a.font == b.font && a.y == b.y) {
                 let Glyph { font, mut x, y, .. } = run[0];
-                let _ = write!(out, "/F{font} {size} Tf 1 0 0 1 {:.2} {:.2} Tm[<", left + x, baseline + y);
+                let _ = write!(out, "/F{font} {size:.2} Tf 1 0 0 1 {:.2} {:.2} Tm[<", left + x, baseline + y);
                 for glyph in run {
                     let shift = ((x - glyph.x) * 1000.0 / size).round();
                     if shift != 0.0 {
                         let _ = write!(out, ">{shift}<");
                     }
                     let _ = write!(out, "{:04X}", glyphs.code(glyph));
-                    x += (self.advance(font, glyph.id) - shift) * size / 1000.0;
+                    x += (self.fonts.faces()[font].advance(glyph.id) - shift) * size / 1000.0;
                 }
                 out.push_str(">]TJ\n");
             }
         }
         out.push_str("ET\n");
     }
+}
 
-    /// In thousandths of the font's size, rounded as the embedded font gives it.
-    fn advance(&self, font: usize, glyph: u16) -> f64 {
-        let face = &self.typesetter.fonts()[font];
-        (f64::from(face.font.glyph_metrics().h_advance(GlyphId::from(glyph))) * 1000.0 * face.scale()).round()
+impl Style {
+    /// How far below a paragraph's top.
+    fn baseline(self, row: usize) -> f64 {
+        self.size * (1.0 + LEADING * row as f64)
     }
 }
 
 impl Text {
     pub fn width(&self) -> f64 {
-        self.lines.iter().map(|line| line.width).fold(0.0, f64::max)
+        match &self.lines {
+            Lines::Glyphs(lines) => lines.iter().map(|line| line.width).fold(0.0, f64::max),
+            Lines::Stencils(lines) => lines.iter().map(Stencil::advance).fold(0.0, f64::max) * self.style.size,
+        }
     }
 
     pub fn height(&self) -> f64 {
-        self.lines.len().max(1) as f64 * self.style.size * LEADING
+        let rows = match &self.lines {
+            Lines::Glyphs(lines) => lines.len(),
+            Lines::Stencils(lines) => lines.len(),
+        };
+        rows.max(1) as f64 * self.style.size * LEADING
     }
 }
 
@@ -225,4 +244,3 @@ impl Picture {
 }
 
 const LEADING: f64 = 1.4;
-const MAX_FAILED_SEARCHES: usize = 16;

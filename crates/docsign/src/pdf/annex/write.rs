@@ -2,10 +2,10 @@ use std::collections::HashSet;
 
 use jiff::Timestamp;
 
-use super::{Sheets, shape};
-use crate::pdf::permissions::{self, Restrictions};
-use crate::pdf::syntax::{Dict, Document, Object, Unsigned, Update};
-use crate::pdf::{damaged, form, page};
+use super::{FIELD, Sheets, shape};
+use crate::pdf::sign::{Claims, SIGNATURES_EXIST_AND_APPEND_ONLY, restrictions, signature_field};
+use crate::pdf::syntax::{Dict, Document, Object, Ref, Unsigned, Update};
+use crate::pdf::{damaged, form, page, permissions};
 use crate::{Error, Result, SigningKey, Source, cms};
 
 pub struct Fitness {
@@ -27,21 +27,61 @@ pub fn inspect(bytes: &mut Vec<u8>) -> Result<Fitness> {
 
 /// The bytes to append to `source`: the pages, and a detached PKCS#7 signature over everything.
 pub fn append(source: &Source, sheets: &Sheets, key: &SigningKey, reason: &str, time: Timestamp) -> Result<Vec<u8>> {
-    let signature = Dict::of([
-        ("Type", Object::name("Sig")),
-        ("Filter", Object::name("Adobe.PPKLite")),
-        ("SubFilter", Object::name("adbe.pkcs7.detached")),
-        ("M", Object::text(&time.strftime("D:%Y%m%d%H%M%S+00'00'").to_string())),
-        ("Name", Object::text(&key.certificate().name())),
-        ("Reason", Object::text(reason)),
-    ]);
-    let (Unsigned { mut bytes, hole }, _) = prepare(source, sheets, signature, cms::detached_room(key, None))?;
+    let claims = Claims { name: &key.certificate().name(), time, contact: None, location: None };
+    let signature = claims.dictionary("adbe.pkcs7.detached", reason);
+    let (mut update, _) = prepare(source, sheets, signature, cms::detached_room(key, None))?;
     let mut hasher = source.copy_hashing(key.algorithm().hash(), &mut std::io::sink())?;
-    hasher.update(&bytes[..hole.start]);
-    hasher.update(&bytes[hole.end..]);
-    let digits = hex::encode_upper(cms::detached(key, &hasher.finalize(), None)?);
-    bytes[hole.start + 1..hole.end - 1][..digits.len()].copy_from_slice(digits.as_bytes());
-    Ok(bytes)
+    hasher.update(&update.bytes[..update.hole.start]);
+    hasher.update(&update.bytes[update.hole.end..]);
+    update.fill(&cms::detached(key, &hasher.finalize(), None)?)?;
+    Ok(update.bytes)
+}
+
+/// The sheets as a PDF of their own.
+pub fn standalone(sheets: &Sheets) -> Result<Vec<u8>> {
+    const NO_PAGES: &[u8] = b"%PDF-1.4\n%\xe2\xe3\xcf\xd3\n\
+        1 0 obj\n<</Type/Catalog/Pages 2 0 R>>\nendobj\n\
+        2 0 obj\n<</Type/Pages/Kids[]/Count 0>>\nendobj\n\
+        xref\n0 3\n0000000000 65535 f \n0000000015 00000 n \n0000000060 00000 n \n\
+        trailer\n<</Size 3/Root 1 0 R>>\nstartxref\n106\n%%EOF";
+    let source = Source::from_bytes(NO_PAGES);
+    let document = Document::open_to_extend(&source)?;
+    let mut update = Update::new(&document)?;
+    add_pages(&mut update, &document.catalog()?.1, 0, sheets, None)?;
+    Ok([NO_PAGES, &update.finish_plain()?].concat())
+}
+
+/// Puts the sheets after the document's `pages`, with `widget` on the first of them, and returns that page.
+pub(in crate::pdf) fn add_pages(
+    update: &mut Update,
+    catalog: &Dict,
+    pages: usize,
+    sheets: &Sheets,
+    widget: Option<Ref>,
+) -> Result<Ref> {
+    let document = update.document;
+    let (tree_id, mut tree) = shape::page_tree(document, catalog, pages)?;
+    let first_page = update.reserve();
+    let mut kids = document.array(&tree, "Kids")?;
+    for (index, mut page) in sheets.add_to(update)?.into_iter().enumerate() {
+        // Each of these would otherwise be inherited from the root.
+        let bounds = Object::reals(&[0.0, 0.0, Sheets::WIDTH, Sheets::HEIGHT]);
+        page.set("MediaBox", bounds.clone());
+        page.set("CropBox", bounds);
+        page.set("Rotate", Object::Integer(0));
+        page.set("Type", Object::name("Page"));
+        page.set("Parent", tree_id);
+        if let (0, Some(widget)) = (index, widget) {
+            page.set("Annots", vec![widget.into()]);
+        }
+        let id = if index == 0 { first_page } else { update.reserve() };
+        update.put(id, page);
+        kids.push(id.into());
+    }
+    tree.set("Kids", kids);
+    tree.set("Count", (pages + sheets.page_count()) as i64);
+    update.put(tree_id, tree);
+    Ok(first_page)
 }
 
 fn check(source: &Source, original_len: u64) -> Result<()> {
@@ -56,45 +96,15 @@ fn prepare(source: &Source, sheets: &Sheets, signature: Dict, room: usize) -> Re
     let fields = form::fields(&document, &catalog)?;
     refuse_unfit(&document, &catalog, &fields)?;
     let pages = page::pages(&document, &catalog)?.len();
-    let (tree_id, mut tree) = shape::page_tree(&document, &catalog, pages)?;
 
     document.read_all()?;
     let mut update = Update::new(&document)?;
     let (signature_id, field_id) = (update.reserve(), update.reserve());
-    let first_page = update.reserve();
-    let mut kids = document.array(&tree, "Kids")?;
-    for (index, mut page) in sheets.add_to(&mut update)?.into_iter().enumerate() {
-        // Each of these would otherwise be inherited from the root.
-        let bounds = Object::reals(&[0.0, 0.0, Sheets::WIDTH, Sheets::HEIGHT]);
-        page.set("MediaBox", bounds.clone());
-        page.set("CropBox", bounds);
-        page.set("Rotate", Object::Integer(0));
-        page.set("Type", Object::name("Page"));
-        page.set("Parent", tree_id);
-        if index == 0 {
-            page.set("Annots", vec![field_id.into()]);
-        }
-        let id = if index == 0 { first_page } else { update.reserve() };
-        update.put(id, page);
-        kids.push(id.into());
-    }
-    tree.set("Kids", kids);
-    tree.set("Count", (pages + sheets.page_count()) as i64);
-    update.put(tree_id, tree);
+    let first_page = add_pages(&mut update, &catalog, pages, sheets, Some(field_id))?;
 
     let used: HashSet<&str> = fields.iter().map(|field| field.name.as_str()).collect();
-    let name = (1..).map(|n| format!("Witness{n}")).find(|name| !used.contains(name.as_str()));
-    let field = Dict::of([
-        ("Type", Object::name("Annot")),
-        ("Subtype", Object::name("Widget")),
-        ("FT", Object::name("Sig")),
-        ("T", Object::text(&name.unwrap_or_default())),
-        ("V", signature_id.into()),
-        ("P", first_page.into()),
-        ("F", PRINT_AND_LOCKED.into()),
-        ("Rect", Object::Array(vec![0.into(); 4])),
-    ]);
-    update.put(field_id, field);
+    let name = (1..).map(|n| format!("{FIELD}{n}")).find(|name| !used.contains(name.as_str()));
+    update.put(field_id, signature_field(&name.unwrap_or_default(), signature_id, first_page));
     let mut form = document.dict(&catalog, "AcroForm")?;
     form.set("Fields", [document.array(&form, "Fields")?, vec![field_id.into()]].concat());
     form.set("SigFlags", SIGNATURES_EXIST_AND_APPEND_ONLY);
@@ -106,13 +116,8 @@ fn prepare(source: &Source, sheets: &Sheets, signature: Dict, room: usize) -> Re
 }
 
 fn refuse_unfit(document: &Document, catalog: &Dict, fields: &[form::Field]) -> Result<()> {
-    let mut restrictions = Restrictions::default();
-    restrictions.add_signature(document, &document.dict(&document.dict(catalog, "Perms")?, "DocMDP")?)?;
-    for field in fields.iter().filter(|field| field.is_signed()) {
-        restrictions.add_field(document, &field.dict(document)?)?;
-    }
     let (ask, print) = ("ask its author for a copy without that restriction", "print it to a plain PDF, and use that");
-    if restrictions.level.is_some() {
+    if restrictions(document, catalog, fields)?.level.is_some() {
         return Err(Error::refused("the PDF is certified or locked, which forbids adding a page", ask));
     }
     if !permissions::owner_allows(document).1 {
@@ -126,6 +131,3 @@ fn refuse_unfit(document: &Document, catalog: &Dict, fields: &[form::Field]) -> 
     }
     Ok(())
 }
-
-const PRINT_AND_LOCKED: i64 = 4 | 128;
-const SIGNATURES_EXIST_AND_APPEND_ONLY: i64 = 3;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use harfrust::font::{Blob, Font};
-use read_fonts::types::Tag;
+use read_fonts::types::{GlyphId, Tag};
 use read_fonts::{FontRef, TableProvider};
 
 use crate::{Error, Result};
@@ -34,10 +34,7 @@ static LAST_READ: Mutex<Option<(fontdb::ID, Data)>> = Mutex::new(None);
 
 impl Fonts {
     pub fn new() -> Result<Self> {
-        let built_in = Face::new(dejavu::sans::regular().into(), 0, "DejaVuSans");
-        let built_in =
-            built_in.ok_or_else(|| Error::refused("the built-in font is damaged", "install tpmfido again"))?;
-        Ok(Self { faces: vec![built_in] })
+        Ok(Self { faces: vec![Face::built_in()?] })
     }
 
     /// The index of a face that has all of `characters`. Installed fonts are looked at only when needed.
@@ -61,6 +58,11 @@ impl Fonts {
 }
 
 impl Face {
+    pub fn built_in() -> Result<Self> {
+        Self::new(dejavu::sans::regular().into(), 0, "DejaVuSans")
+            .ok_or_else(|| Error::refused("the built-in font is damaged", "install tpmfido again"))
+    }
+
     fn new(data: Blob, index: u32, name: &str) -> Option<Self> {
         let name = name.chars().filter(|character| character.is_ascii_alphanumeric() || *character == '-').collect();
         Some(Self { font: Font::new(data.clone(), index)?, data, index, name })
@@ -68,6 +70,11 @@ impl Face {
 
     pub fn glyph(&self, character: char) -> Option<u16> {
         self.font.charmap().map_unicode(character)?.to_u32().try_into().ok().filter(|glyph| *glyph != 0)
+    }
+
+    /// In thousandths of the font's size, rounded as the embedded font gives it.
+    pub fn advance(&self, glyph: u16) -> f64 {
+        (f64::from(self.font.glyph_metrics().h_advance(GlyphId::from(glyph))) * 1000.0 * self.scale()).round()
     }
 
     /// From the font's units to fractions of its size.

@@ -1,7 +1,7 @@
 //! The visible signature: the label, the signer's name and the time, in a thin frame with no background.
 
 pub(super) mod embed;
-mod fonts;
+pub(super) mod fonts;
 pub(super) mod typeset;
 
 use std::fmt::Write;

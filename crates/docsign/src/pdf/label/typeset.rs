@@ -36,7 +36,6 @@ impl Typesetter {
         &self.0.faces
     }
 
-    /// Breaks at spaces, and inside a word only when it fills a line alone.
     pub fn paragraph(&mut self, text: &str, size: f64, max_width: f64) -> Result<Vec<Line>> {
         let bidi = ParagraphBidiInfo::new(text, None);
         let runs = self.runs(text)?;
@@ -48,19 +47,8 @@ impl Typesetter {
         if whole.width <= max_width {
             return Ok(vec![whole]);
         }
-        let mut lines = Vec::new();
-        let mut start = 0;
-        while start < text.len() {
-            let breaks = text[start..].char_indices().skip(1).filter(|(_, character)| !attaches(*character));
-            let breaks: Vec<usize> = breaks.map(|(index, _)| start + index).chain([text.len()]).collect();
-            let fitting = breaks.partition_point(|&end| set(start..end).is_ok_and(|line| line.width <= max_width));
-            let breaks = &breaks[..fitting.max(1)];
-            let between_words = breaks.iter().rfind(|&&end| end == text.len() || text[..end].ends_with(' '));
-            let end = *between_words.unwrap_or(&breaks[breaks.len() - 1]);
-            lines.push(set(start..end)?);
-            start = end;
-        }
-        Ok(lines)
+        let fits = |range| set(range).is_ok_and(|line| line.width <= max_width);
+        wrap(text, &fits).into_iter().map(set).collect()
     }
 
     /// Stretches of one script in one font. A stretch keeps to one font if any has all of it.
@@ -156,13 +144,52 @@ impl Typesetter {
     }
 }
 
+/// Breaks at spaces, and inside a word only when it fills a line alone.
+pub fn wrap(text: &str, fits: &dyn Fn(Range<usize>) -> bool) -> Vec<Range<usize>> {
+    let mut lines = Vec::new();
+    let mut start = 0;
+    while start < text.len() {
+        let breaks = text[start..].char_indices().skip(1).filter(|(_, character)| !attaches(*character));
+        let breaks: Vec<usize> = breaks.map(|(index, _)| start + index).chain([text.len()]).collect();
+        let fitting = breaks.partition_point(|&end| fits(start..end));
+        let breaks = &breaks[..fitting.max(1)];
+        let between_words = breaks.iter().rfind(|&&end| end == text.len() || text[..end].ends_with(' '));
+        let end = *between_words.unwrap_or(&breaks[breaks.len() - 1]);
+        lines.push(start..end);
+        start = end;
+    }
+    lines
+}
+
+/// One glyph of `face`, which is the first font, for each character. That is right for few scripts.
+pub fn unshaped(face: &Face, mut text: &str, size: f64, max_width: f64) -> Vec<Line> {
+    let mut lines = Vec::new();
+    while !text.is_empty() {
+        let mut line = Line { glyphs: Vec::new(), width: 0.0, size, right_to_left: false };
+        for character in text.chars() {
+            let id = face.glyph(character).unwrap_or_default();
+            let end = line.width + face.advance(id) * size / 1000.0;
+            if end > max_width && !line.glyphs.is_empty() {
+                let space = line.glyphs.iter().rposition(|glyph| glyph.text == " ");
+                line.glyphs.truncate(space.filter(|&at| at > 0 && character != ' ').unwrap_or(usize::MAX));
+                break;
+            }
+            line.glyphs.push(Glyph { font: 0, id, x: line.width, y: 0.0, text: character.into() });
+            line.width = end;
+        }
+        text = text[line.glyphs.iter().map(|glyph| glyph.text.len()).sum()..].trim_start();
+        lines.push(line);
+    }
+    lines
+}
+
 /// It belongs to the character before it.
-fn attaches(character: char) -> bool {
+pub fn attaches(character: char) -> bool {
     bidi_class(character) == BidiClass::NSM || matches!(character, '\u{200c}' | '\u{200d}')
 }
 
 /// Joiners, direction marks and variation selectors, which need no glyph.
-fn is_invisible(character: char) -> bool {
+pub fn is_invisible(character: char) -> bool {
     bidi_class(character) == BidiClass::BN
         || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
         || matches!(character, '\u{fe00}'..='\u{fe0f}' | '\u{e0100}'..='\u{e01ef}')
