@@ -70,6 +70,11 @@ impl Paths {
         self.runtime.as_ref().unwrap_or(&self.cache)
     }
 
+    /// The folder of certificates that `verify` trusts beside the system's roots.
+    pub fn trusted(&self) -> PathBuf {
+        self.config_home.join(FOLDER).join("trusted")
+    }
+
     pub fn find() -> Result<Self> {
         let dirs = BaseDirs::new().ok_or(Error::NoHome)?;
         Ok(Self {

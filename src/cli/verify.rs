@@ -4,26 +4,27 @@ mod batch;
 mod details;
 mod json;
 mod judge;
+mod online;
 mod opening;
 mod parallel;
 mod prose;
 mod service;
 mod signers;
 mod standing;
+mod trust;
 mod wording;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use docsign::{Certificate, Error, Source, Trust};
-use evidence::multiparty::TrustedKeys;
+use docsign::Source;
 use evidence::verdict::{Service, Verifier};
 use url::Url;
 
 use self::judge::Judge;
 use self::service::Connection;
 use super::documents::{about, unreadable, wrong_call};
-use super::{certs, password, say};
+use super::{password, say};
 use crate::freesign;
 
 #[derive(clap::Args)]
@@ -31,10 +32,8 @@ pub struct Args {
     /// Signed PDFs, XML documents or CMS files. Several get a few lines each, and a summary
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// Trust the certificates in this PEM, DER or PKCS#7 file, in place of the system's roots, or a signing service's
-    /// keys; may be repeated
-    #[arg(long, value_name = "FILE")]
-    trust: Vec<PathBuf>,
+    #[command(flatten)]
+    trust: trust::Args,
     /// The signed file, when the one FILE is a detached CMS signature
     #[arg(long, value_name = "FILE")]
     content: Option<PathBuf>,
@@ -63,8 +62,7 @@ fn verify(args: &Args) -> anyhow::Result<bool> {
         (_, Some(_)) => anyhow::bail!("--content goes with one signature\n  help: verify each detached one alone"),
         (_, None) => None,
     };
-    let (anchors, keys) = anchors(&args.trust)?;
-    let trust = Trust::new(anchors, jiff::Timestamp::now());
+    let (trust, keys) = args.trust.load()?;
     let passwords = args.password.load()?;
     let connection = args.service.as_ref().map(Connection::open).transpose()?;
     let get = |path: &str| connection.as_ref()?.get(path);
@@ -80,24 +78,4 @@ fn verify(args: &Args) -> anyhow::Result<bool> {
 
 fn open(path: &Path) -> anyhow::Result<Source<'static>> {
     Source::open(path).map_err(|error| about(path, unreadable(error)))
-}
-
-fn anchors(paths: &[PathBuf]) -> anyhow::Result<(Vec<Certificate>, TrustedKeys)> {
-    let mut keys = TrustedKeys::default();
-    if paths.is_empty() {
-        let roots = rustls_native_certs::load_native_certs().certs;
-        return Ok((roots.iter().filter_map(|der| Certificate::from_der(der).ok()).collect(), keys));
-    }
-    let mut read = |path: &Path| {
-        let bytes = certs::read_file(path)?;
-        let unusable = |why| Error::refused(why, "save the service's /.well-known/signing-keys again");
-        if keys.add_file(&bytes).map_err(unusable)? {
-            return Ok(Certificate::from_file_bytes(&bytes).unwrap_or_default());
-        }
-        let help =
-            "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
-        Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
-    };
-    let lists = paths.iter().map(|path| read(path).map_err(|error| about(path, error)));
-    Ok((lists.collect::<anyhow::Result<Vec<_>>>()?.concat(), keys))
 }

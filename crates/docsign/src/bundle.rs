@@ -1,6 +1,8 @@
 //! Certificate files, in the forms that CAs send and other programs save.
 
 use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use memchr::memmem;
 
 use crate::asn1::{self, Reader};
 use crate::{Certificate, CertificateError, cms};
@@ -10,13 +12,12 @@ impl Certificate {
     /// may be UTF-8 or UTF-16. The result is never empty.
     pub fn from_file_bytes(bytes: &[u8]) -> Result<Vec<Self>, CertificateError> {
         let mut certificates = Vec::new();
-        for der in decode(bytes)? {
+        for der in decode(bytes.into(), &LABELS).ok_or_else(|| refusal("a PEM block is cut short or damaged"))? {
             let mut values = Reader::new(&der);
             while let Some(value) = values.tagged(asn1::SEQUENCE) {
                 certificates.extend(certificates_in(value.raw)?);
             }
-            // Editors add a line break, and cards pad with zeros.
-            if !values.rest().iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
+            if !is_padding(values.rest()) {
                 return Err(refusal("it is cut short or damaged"));
             }
         }
@@ -24,15 +25,32 @@ impl Certificate {
     }
 }
 
-/// Each run of DER in the file.
-fn decode(bytes: &[u8]) -> Result<Vec<Vec<u8>>, CertificateError> {
-    if starts_as_der(bytes) {
-        return Ok(vec![bytes.into()]);
+/// Each run of DER in a file whose PEM blocks have one of these labels, or `None` if such a block is damaged.
+pub(crate) fn decode(bytes: Vec<u8>, labels: &[&str]) -> Option<Vec<Vec<u8>>> {
+    if starts_as_der(&bytes) {
+        return Some(vec![bytes]);
     }
-    let blocks: Option<Vec<_>> = LABELS.iter().map(|label| asn1::pem_blocks(bytes, label)).collect();
-    let blocks = blocks.ok_or_else(|| refusal("a PEM block is cut short or damaged"))?.concat();
-    let bare = || base64::engine::general_purpose::STANDARD.decode(letters(bytes)).ok().filter(|it| starts_as_der(it));
-    Ok(if blocks.is_empty() { Vec::from_iter(bare()) } else { blocks })
+    // PEM is ASCII, so without its zero bytes UTF-16 reads the same. A reply quotes each line with `>`.
+    let mut text = bytes;
+    text.retain(|&byte| byte.is_ascii_graphic() && byte != b'>');
+    let mut blocks = Vec::new();
+    for label in labels {
+        let (begin, end) = (format!("-----BEGIN{label}-----"), format!("-----END{label}-----"));
+        for start in memmem::find_iter(&text, &begin) {
+            let rest = &text[start + begin.len()..];
+            blocks.push(STANDARD.decode(&rest[..memmem::find(rest, end.as_bytes())?]).ok()?);
+        }
+    }
+    Some(if blocks.is_empty() {
+        Vec::from_iter(STANDARD.decode(text).ok().filter(|it| starts_as_der(it)))
+    } else {
+        blocks
+    })
+}
+
+/// Editors add a line break, and cards pad with zeros.
+pub(crate) fn is_padding(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0)
 }
 
 /// Text may start with the same byte, a zero digit, but in UTF-8 none of these can follow it.

@@ -1,27 +1,31 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use x509_cert::certificate::{CertificateInner, Raw, TbsCertificateInner};
-use x509_cert::der::asn1::{ObjectIdentifier, UintRef};
-use x509_cert::der::oid::AssociatedOid;
-use x509_cert::der::oid::db::{rfc4519, rfc5280, rfc5912};
-use x509_cert::der::{Decode, Tag, Tagged};
-use x509_cert::ext::pkix::name::GeneralName;
-use x509_cert::ext::pkix::{BasicConstraints, ExtendedKeyUsage, KeyUsage, SubjectAltName};
-use x509_cert::name::Name;
+use x509_cert::der::oid::ObjectIdentifier;
+use x509_cert::der::oid::db::rfc5912;
 
-use crate::asn1::{self, Reader};
-use crate::scheme::Scheme;
-use crate::{Hash, KeyAlgorithm, names};
+use crate::asn1::{self, Reader, Value};
+use crate::x509::{self, Extensions, Id, Malformed, Name, Signed, ids};
+use crate::{Hash, KeyAlgorithm};
 
 /// An X.509 certificate with the bytes that it came in. Cheap to clone.
-#[derive(Clone, Debug)]
-pub struct Certificate(Arc<Parsed>);
+#[derive(Clone)]
+pub struct Certificate(Arc<(Signed, Fields)>);
 
-#[derive(Debug)]
-struct Parsed {
-    der: Vec<u8>,
-    fields: CertificateInner<Raw>,
+pub(crate) struct Fields {
+    pub is_version_1: bool,
+    /// The INTEGER with its tag and length.
+    serial: Vec<u8>,
+    pub issuer: Name,
+    not_before: Timestamp,
+    not_after: Timestamp,
+    pub subject: Name,
+    key_type: ObjectIdentifier,
+    curve: Option<ObjectIdentifier>,
+    key: Vec<u8>,
+    /// Of the key with its algorithm.
+    pub key_id: Id,
+    extensions: Vec<u8>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -30,46 +34,55 @@ pub struct CertificateError(pub(crate) String);
 
 impl Certificate {
     pub fn from_der(der: &[u8]) -> Result<Self, CertificateError> {
-        let fields = CertificateInner::from_der(der).map_err(|error| CertificateError(error.to_string()))?;
-        Ok(Self(Arc::new(Parsed { der: der.to_vec(), fields })))
+        if der.len() > MAX_LEN {
+            return Err(CertificateError(format!("it is larger than {} KiB", MAX_LEN >> 10)));
+        }
+        let signed = Signed::new(der.to_vec());
+        let fields = Fields::parse(&signed).ok_or_else(|| CertificateError("its fields cannot be read".into()))?;
+        Ok(Self(Arc::new((signed, fields))))
     }
 
     pub fn der(&self) -> &[u8] {
-        &self.0.der
+        self.signed().der()
     }
 
     /// The subject in RFC 4514 form.
     pub fn subject(&self) -> String {
-        self.tbs().subject().to_string()
+        self.fields().subject.to_string()
     }
 
     /// The issuer in RFC 4514 form.
     pub fn issuer(&self) -> String {
-        self.tbs().issuer().to_string()
+        self.fields().issuer.to_string()
     }
 
     /// What to call the subject: its common name, or else all of it. The text is the issuer's, control characters
     /// included.
     pub fn name(&self) -> String {
-        common_name(self.tbs().subject())
+        self.fields().subject.common()
     }
 
     /// The email addresses in the subject's alternative names.
     pub fn addresses(&self) -> Vec<String> {
-        let names = self.extension::<SubjectAltName>().ok().flatten().map(|names| names.0).unwrap_or_default();
-        let address = |name| if let GeneralName::Rfc822Name(text) = name { Some(text.to_string()) } else { None };
-        names.into_iter().filter_map(address).collect()
+        let names = self.extensions().read(ids::SUBJECT_ALT_NAME, x509::members).ok().flatten().unwrap_or_default();
+        let addresses = names.into_iter().filter(|name| name.tag == RFC_822_NAME && name.body.is_ascii());
+        addresses.map(|name| String::from_utf8_lossy(name.body).into()).collect()
     }
 
     pub fn issuer_name(&self) -> String {
-        common_name(self.tbs().issuer())
+        self.fields().issuer.common()
     }
 
     /// The serial number, big-endian, without leading zeros.
     pub fn serial(&self) -> &[u8] {
-        let bytes = self.tbs().serial_number().as_bytes();
-        let zeros = bytes.iter().take_while(|&&byte| byte == 0).count();
-        &bytes[zeros.min(bytes.len().saturating_sub(1))..]
+        let bytes = self.signed_serial();
+        if let [0, rest @ ..] = bytes
+            && !rest.is_empty()
+        {
+            rest
+        } else {
+            bytes
+        }
     }
 
     pub fn thumbprint(&self, hash: Hash) -> Vec<u8> {
@@ -77,11 +90,11 @@ impl Certificate {
     }
 
     pub fn not_before(&self) -> Timestamp {
-        timestamp(self.tbs().validity().not_before)
+        self.fields().not_before
     }
 
     pub fn not_after(&self) -> Timestamp {
-        timestamp(self.tbs().validity().not_after)
+        self.fields().not_after
     }
 
     pub fn is_valid_at(&self, time: Timestamp) -> bool {
@@ -90,15 +103,15 @@ impl Certificate {
 
     /// The subject's key: an uncompressed or compressed point, or a DER `RSAPublicKey`.
     pub fn public_key(&self) -> &[u8] {
-        self.tbs().subject_public_key_info().subject_public_key.raw_bytes()
+        &self.fields().key
     }
 
     /// `None` for a kind of key that cannot sign here.
     pub fn key_algorithm(&self) -> Option<KeyAlgorithm> {
-        match (self.tbs().subject_public_key_info().algorithm.oid, self.curve()) {
+        match (self.fields().key_type, self.fields().curve) {
             (rfc5912::RSA_ENCRYPTION, _) => {
-                let numbers = Vec::<UintRef>::from_der(self.public_key()).ok()?;
-                let bytes = numbers.first()?.as_bytes();
+                let modulus = Reader::new(self.public_key()).enter(asn1::SEQUENCE)?.tagged(asn1::INTEGER)?;
+                let bytes = x509::integer(modulus.body);
                 Some(KeyAlgorithm::Rsa { bits: bytes.len() * 8 - bytes.first()?.leading_zeros() as usize })
             }
             (rfc5912::ID_EC_PUBLIC_KEY, Some(rfc5912::SECP_256_R_1)) => Some(KeyAlgorithm::P256),
@@ -108,105 +121,139 @@ impl Certificate {
     }
 
     pub fn subject_key_id(&self) -> Option<Vec<u8>> {
-        Some(self.extension::<x509_cert::ext::pkix::SubjectKeyIdentifier>().ok()??.0.as_bytes().to_vec())
+        let id = self.extensions().get(ids::SUBJECT_KEY_ID).ok()??;
+        (id.tag == asn1::OCTET_STRING).then(|| id.body.to_vec())
     }
 
     pub fn is_ca(&self) -> bool {
-        matches!(self.extension::<BasicConstraints>(), Ok(Some(constraints)) if constraints.ca)
+        matches!(self.basic_constraints(), Ok(Some((true, _))))
     }
 
     /// Whether `issuer`'s subject is this certificate's issuer. No signature is checked.
     pub fn names_as_issuer(&self, issuer: &Self) -> bool {
-        names::same(self.tbs().issuer(), issuer.tbs().subject())
+        self.fields().issuer == issuer.fields().subject
     }
 
     /// Whether every extended key usage is a kind of login, and the key usage does not say non-repudiation.
     pub fn is_for_authentication_only(&self) -> bool {
-        const SMART_CARD_LOGON: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.4.1.311.20.2.2");
-        const PKINIT_CLIENT: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.5.2.3.4");
-        const SSH_CLIENT: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.5.5.7.3.21");
-        let logins =
-            [rfc5280::ID_KP_CLIENT_AUTH, rfc5280::ID_KP_SERVER_AUTH, SMART_CARD_LOGON, PKINIT_CLIENT, SSH_CLIENT];
-        let commits = matches!(self.extension::<KeyUsage>(), Ok(Some(usage)) if usage.non_repudiation());
-        let purposes = self.extension::<ExtendedKeyUsage>();
-        !commits && matches!(purposes, Ok(Some(purposes)) if purposes.0.iter().all(|oid| logins.contains(oid)))
+        let logins = [ids::CLIENT_AUTH, ids::SERVER_AUTH, ids::SMART_CARD_LOGON, ids::PKINIT_CLIENT, ids::SSH_CLIENT];
+        !matches!(self.allows(usage::COMMIT), Ok(Some(true)))
+            && matches!(self.purposes(), Ok(Some(purposes)) if purposes.iter().all(|id| logins.contains(id)))
     }
 
     /// Checks that `issuer`'s key signed this certificate.
     pub fn check_signed_by(&self, issuer: &Self) -> Result<(), String> {
-        let fields = &self.0.fields;
-        let parts = || {
-            let mut parts = Reader::new(self.der()).enter(asn1::SEQUENCE)?;
-            Some((parts.next()?.raw, parts.next()?, fields.signature().as_bytes()?))
-        };
-        let (signed, algorithm, signature) = parts()
-            .filter(|_| fields.signature_algorithm() == self.tbs().signature())
-            .ok_or("its signature is malformed")?;
-        Scheme::from_identifier(algorithm, None)
-            .and_then(|it| it.verify(issuer, signed, signature))
-            .map_err(|it| it.text)
+        self.signed().check(issuer).map_err(|problem| problem.text)
     }
 
     /// Whether the key usage, if there is one, allows signatures.
     pub fn may_sign(&self) -> bool {
-        let signs = |usage: KeyUsage| usage.digital_signature() || usage.non_repudiation();
-        self.extension::<KeyUsage>().is_ok_and(|usage| usage.is_none_or(signs))
+        matches!(self.allows(usage::SIGN | usage::COMMIT), Ok(None | Some(true)))
     }
 
     /// The issuer and the serial number as they are encoded in the certificate.
     pub(crate) fn raw_issuer_and_serial(&self) -> Option<(&[u8], &[u8])> {
-        let mut fields = Reader::new(self.der()).enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
-        fields.tagged(asn1::CONTEXT_0);
-        let serial = fields.next()?.raw;
-        Some((fields.nth(1)?.raw, serial))
+        Some((self.fields().issuer.raw(), &self.fields().serial))
     }
 
-    pub(crate) fn tbs(&self) -> &TbsCertificateInner<Raw> {
-        self.0.fields.tbs_certificate()
+    /// The serial number in two's complement, so that 255 and -1 differ.
+    pub(crate) fn signed_serial(&self) -> &[u8] {
+        x509::only(&self.fields().serial).map_or(&[], |serial| x509::integer(serial.body))
     }
 
-    /// The algorithm of the subject's key.
-    pub(crate) fn key_type(&self) -> ObjectIdentifier {
-        self.tbs().subject_public_key_info().algorithm.oid
+    pub(crate) fn signed(&self) -> &Signed {
+        &self.0.0
     }
 
-    pub(crate) fn curve(&self) -> Option<ObjectIdentifier> {
-        self.tbs().subject_public_key_info().algorithm.parameters.as_ref()?.decode_as().ok()
+    pub(crate) fn fields(&self) -> &Fields {
+        &self.0.1
     }
 
-    /// An error if the extension is malformed or appears twice.
-    pub(crate) fn extension<'a, T: Decode<'a> + AssociatedOid>(&'a self) -> Result<Option<T>, T::Error> {
-        Ok(self.tbs().get_extension::<T>()?.map(|(_, value)| value))
+    pub(crate) fn has_key_of(&self, other: &Self) -> bool {
+        self.public_key() == other.public_key()
+    }
+
+    pub(crate) fn extensions(&self) -> Extensions<'_> {
+        Extensions::from_bytes(&self.fields().extensions)
+    }
+
+    /// Whether it is a CA's, and how many CAs may follow it.
+    pub(crate) fn basic_constraints(&self) -> Result<Option<(bool, usize)>, Malformed> {
+        self.extensions().read(ids::BASIC_CONSTRAINTS, |value| {
+            let mut fields = value.reader();
+            let is_ca = x509::flag(&mut fields, asn1::BOOLEAN);
+            let most = fields.tagged(asn1::INTEGER).map_or(Some(usize::MAX), x509::count)?;
+            (value.tag == asn1::SEQUENCE && fields.rest().is_empty()).then_some((is_ca, most))
+        })
+    }
+
+    /// Whether the key usage has one of these bits; `None` if there is no key usage.
+    pub(crate) fn allows(&self, usages: u16) -> Result<Option<bool>, Malformed> {
+        let has = |value: Value| Some(x509::bits(value).filter(|_| value.tag == asn1::BIT_STRING)? & usages != 0);
+        self.extensions().read(ids::KEY_USAGE, has)
+    }
+
+    /// The extended key usages.
+    pub(crate) fn purposes(&self) -> Result<Option<Vec<&[u8]>>, Malformed> {
+        self.extensions().read(ids::EXTENDED_KEY_USAGE, |value| {
+            x509::members(value)?.iter().map(|id| (id.tag == asn1::OID).then_some(id.body)).collect()
+        })
+    }
+}
+
+impl Fields {
+    fn parse(signed: &Signed) -> Option<Self> {
+        let parts = signed.parts().filter(|parts| parts.rest.is_empty())?;
+        let mut fields = parts.signed.reader();
+        let version = fields.tagged(asn1::CONTEXT_0).map_or(Some(0), |it| x509::count(x509::only(it.body)?))?;
+        let serial = fields.tagged(asn1::INTEGER).filter(|serial| !serial.body.is_empty())?;
+        fields.next().filter(|algorithm| algorithm.raw == parts.algorithm.raw)?;
+        let issuer = Name::parse(fields.next()?)?;
+        let [not_before, not_after] = x509::members(fields.next()?)?[..] else { return None };
+        let subject = Name::parse(fields.next()?)?;
+        let key_info = fields.next()?;
+        let [algorithm, key @ Value { tag: asn1::BIT_STRING, .. }] = x509::members(key_info)?[..] else { return None };
+        // The issuer's and the subject's unique identifiers.
+        fields.tagged(0x81);
+        fields.tagged(0x82);
+        let extensions = Extensions::tagged(&mut fields, 0xa3).filter(|_| version <= 2 && fields.rest().is_empty())?;
+        Some(Self {
+            is_version_1: version == 0,
+            serial: serial.raw.to_vec(),
+            issuer,
+            not_before: x509::time(not_before)?,
+            not_after: x509::time(not_after)?,
+            subject,
+            key_type: algorithm.algorithm()?,
+            curve: algorithm.reader().nth(1).and_then(Value::oid),
+            key: key.body.get(1..)?.to_vec(),
+            key_id: x509::id_of(&[key_info.raw]),
+            extensions: extensions.bytes().to_vec(),
+        })
     }
 }
 
 impl PartialEq for Certificate {
     fn eq(&self, other: &Self) -> bool {
-        self.der() == other.der()
+        self.signed().id() == other.signed().id()
     }
 }
 
 impl Eq for Certificate {}
 
-fn common_name(name: &Name) -> String {
-    let last = name.iter().filter(|part| part.oid == rfc4519::CN).last();
-    last.and_then(|part| directory_string(&part.value)).unwrap_or_else(|| name.to_string())
-}
-
-pub(crate) fn directory_string(value: &x509_cert::der::Any) -> Option<String> {
-    let bytes = value.value();
-    match value.tag() {
-        Tag::BmpString => {
-            let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair)).collect();
-            String::from_utf16(&units).ok()
-        }
-        Tag::TeletexString => Some(bytes.iter().map(|&byte| char::from(byte)).collect()),
-        Tag::Utf8String | Tag::PrintableString | Tag::Ia5String => String::from_utf8(bytes.to_vec()).ok(),
-        _ => None,
+impl std::fmt::Debug for Certificate {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} ({})", self.fields().subject, hex::encode(self.signed().id()))
     }
 }
 
-fn timestamp(time: x509_cert::time::Time) -> Timestamp {
-    // 9999-12-31, which stands for "no expiry", is past the last day that jiff holds.
-    Timestamp::from_second(time.to_unix_duration().as_secs() as i64).unwrap_or(Timestamp::MAX)
+/// The bits of a key usage.
+pub(crate) mod usage {
+    pub const SIGN: u16 = 0x8000;
+    pub const COMMIT: u16 = 0x4000;
+    pub const CERTIFICATES: u16 = 0x0400;
+    pub const LISTS: u16 = 0x0200;
 }
+
+const RFC_822_NAME: u8 = 0x81;
+const MAX_LEN: usize = 256 << 10;

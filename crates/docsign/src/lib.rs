@@ -16,7 +16,6 @@ mod format;
 mod hash;
 mod issuers;
 mod key;
-mod names;
 mod password;
 mod problem;
 mod report;
@@ -25,6 +24,7 @@ mod signer;
 mod source;
 mod timestamp;
 mod trust;
+mod x509;
 
 pub use attributes::{Attribute, Attributes};
 pub use certificate::{Certificate, CertificateError};
@@ -39,7 +39,7 @@ pub use scheme::{PublicKey, Scheme};
 pub use signer::{KeyAlgorithm, Signer, SignerError};
 pub use source::{Source, Storage};
 pub use timestamp::{TimestampRequest, Timestamper};
-pub use trust::{Reason, Revocation, Revoked, Status, Trust};
+pub use trust::{Crl, CrlError, Reason, Request, Revocation, Revoked, Status, Trust, Wanted};
 
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::asn1::{self, Reader, Value};
 use crate::cms::{SignedData, oids};
@@ -94,6 +94,8 @@ fn granted(reply: &[u8]) -> Result<&[u8], String> {
 /// A token whose signature holds and whose imprint is that of the data.
 pub(crate) struct Token {
     pub time: Timestamp,
+    /// How much later than `time` it may have been made, in whole seconds.
+    pub accuracy: SignedDuration,
     nonce: Vec<u8>,
     pub authority: Certificate,
     pub certificates: Vec<Certificate>,
@@ -158,7 +160,14 @@ impl Token {
             return Err("the timestamp was made for other data".into());
         }
         let SignedData { certificates, revocation_info, .. } = signed;
-        Ok(Self { time: info.time, nonce: info.nonce.to_vec(), authority, certificates, revocation_info })
+        Ok(Self {
+            time: info.time,
+            accuracy: info.accuracy,
+            nonce: info.nonce.to_vec(),
+            authority,
+            certificates,
+            revocation_info,
+        })
     }
 }
 
@@ -166,6 +175,7 @@ struct Info<'a> {
     algorithm: Value<'a>,
     imprint: &'a [u8],
     time: Timestamp,
+    accuracy: SignedDuration,
     nonce: &'a [u8],
 }
 
@@ -177,7 +187,16 @@ impl<'a> Info<'a> {
             algorithm: imprint.next()?,
             imprint: imprint.tagged(asn1::OCTET_STRING)?.body,
             time: fields.nth(1)?.time()?,
+            accuracy: fields.tagged(asn1::SEQUENCE).map_or(Some(SignedDuration::ZERO), accuracy)?,
             nonce: fields.find(|field| field.tag == asn1::INTEGER).map_or(&[], |nonce| nonce.body),
         })
     }
+}
+
+/// Rounded up.
+fn accuracy(value: Value) -> Option<SignedDuration> {
+    let mut fields = value.reader();
+    let seconds = fields.tagged(asn1::INTEGER).map_or(Some(0), crate::x509::count)?;
+    let has_fraction = fields.any(|part| part.body.iter().any(|&byte| byte != 0));
+    Some(SignedDuration::from_secs(i64::from(u32::try_from(seconds).ok()?) + i64::from(has_fraction)))
 }

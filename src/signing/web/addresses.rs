@@ -32,6 +32,11 @@ impl Addresses {
             || !self.publicity(to, config)?.contains(&false))
     }
 
+    /// Whether all of the host's addresses are.
+    pub fn is_public(&self, url: &Url, config: &Config) -> Result<bool, ureq::Error> {
+        Ok(!self.publicity(url, config)?.contains(&false))
+    }
+
     /// For each of the host's addresses, whether it is public.
     fn publicity(&self, url: &Url, config: &Config) -> Result<Vec<bool>, ureq::Error> {
         let uri = Uri::try_from(url.origin().ascii_serialization()).map_err(ureq::http::Error::from)?;
@@ -49,7 +54,9 @@ impl Addresses {
 
 impl Resolver for Addresses {
     fn resolve(&self, uri: &Uri, config: &Config, timeout: NextTimeout) -> Result<ResolvedSocketAddrs, ureq::Error> {
-        let key = uri.authority().map(ToString::to_string).unwrap_or_default();
+        // The scheme implies the port.
+        let key =
+            format!("{}://{}", uri.scheme_str().unwrap_or_default(), uri.authority().map_or("", |it| it.as_str()));
         let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(addresses) = known().get(&key) {
             return Ok(addresses.clone());

@@ -1,6 +1,6 @@
 //! The Generic Web HSM Signing Protocol 1.0, whose sections the files here cite. See docs/web-signing.md.
 
-mod addresses;
+pub mod addresses;
 mod batch;
 pub(crate) mod budget;
 mod callback;

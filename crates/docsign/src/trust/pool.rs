@@ -2,10 +2,13 @@
 
 use std::collections::HashMap;
 
+use super::crl::Crl;
+use super::ocsp::Response;
 use crate::asn1::{self, Reader};
 use crate::cms::SignedData;
 use crate::timestamp::Token;
-use crate::{Certificate, Hash, SignatureReport};
+use crate::x509::{Id, id_of};
+use crate::{Certificate, SignatureReport};
 
 /// The formats fill one pool for a document, then hand it to [`crate::Trust::judge`] with their reports.
 ///
@@ -14,11 +17,14 @@ use crate::{Certificate, Hash, SignatureReport};
 #[derive(Default)]
 pub(crate) struct Pool {
     pub(super) certificates: Vec<Certificate>,
+    pub(super) lists: Vec<(Crl, Item)>,
+    pub(super) responses: Vec<(Response, Item)>,
+    /// In the order of their items.
     pub(super) stamps: Vec<Stamp>,
-    /// For each item, the earlier items that are part of it.
+    /// For each item, the items that are part of it.
     pub(super) parts: Vec<Vec<Item>>,
     pub(super) has_overflowed: bool,
-    known: HashMap<Vec<u8>, Option<Item>>,
+    known: HashMap<Id, Option<Item>>,
 }
 
 /// Something whose age a timestamp can prove: a certificate, a list, a response, a signature or another timestamp.
@@ -38,17 +44,24 @@ impl Pool {
     }
 
     pub fn add_certificate(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(der, |pool, _| Certificate::from_der(der).ok().map(|parsed| pool.certificates.push(parsed)))
+        self.add(Kind::Certificate, der, |pool, _| {
+            Certificate::from_der(der).ok().map(|parsed| pool.certificates.push(parsed))
+        })
     }
 
     /// A `CertificateList`.
     pub fn add_crl(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(der, |_, _| Some(()))
+        self.add(Kind::List, der, |pool, item| Crl::parse(der.to_vec()).map(|list| pool.lists.push((list, item))))
     }
 
     /// An `OCSPResponse`, or the `BasicOCSPResponse` inside one.
     pub fn add_ocsp(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(der, |_, _| Some(()))
+        self.add(Kind::Response, der, |pool, item| {
+            let response = Response::parse(der)?;
+            pool.parts[item.0] = pool.add_fields(response.certificates(), &[]);
+            pool.responses.push((response, item));
+            Some(())
+        })
     }
 
     /// The `certificates` and `crls` fields.
@@ -73,6 +86,10 @@ impl Pool {
         report.intact = true;
         report.signer = Some(token.authority.clone());
         *report.item.insert(self.add_stamp(token, covers, true))
+    }
+
+    pub(super) fn item_of(&self, certificate: &Certificate) -> Option<Item> {
+        *self.known.get(&Kind::Certificate.key(certificate.signed().id()))?
     }
 
     fn add_stamp(&mut self, token: Token, covers: &[Item], has_own_report: bool) -> Item {
@@ -101,12 +118,12 @@ impl Pool {
         items
     }
 
-    fn add(&mut self, der: &[u8], keep: impl FnOnce(&mut Self, Item) -> Option<()>) -> Option<Item> {
-        let id = Hash::Sha256.digest(der);
+    fn add(&mut self, kind: Kind, der: &[u8], keep: impl FnOnce(&mut Self, Item) -> Option<()>) -> Option<Item> {
+        let id = kind.key(&id_of(&[der]));
         if let Some(item) = self.known.get(&id) {
             return *item;
         }
-        if self.known.len() == MAX_OBJECTS {
+        if self.known.len() >= MAX_OBJECTS {
             self.has_overflowed = true;
             return None;
         }
@@ -119,6 +136,20 @@ impl Pool {
     fn item(&mut self, parts: Vec<Item>) -> Item {
         self.parts.push(parts);
         Item(self.parts.len() - 1)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Certificate,
+    List,
+    Response,
+}
+
+impl Kind {
+    /// Or a list that was first offered as a certificate would be remembered as unreadable.
+    fn key(self, bytes: &Id) -> Id {
+        id_of(&[&[self as u8], bytes])
     }
 }
 

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::Certificate;
 
-/// One certificate of a chain. The trusted one at its end has none: nobody above it could revoke it.
+/// One certificate of a chain. The trusted one at its end is listed only if it is known to be revoked.
 #[derive(Clone, Debug)]
 pub struct Revocation {
     pub certificate: Certificate,

@@ -1,6 +1,9 @@
 //! A verdict as JSON. Fields may be added, but none is removed or changes its meaning.
 
-use docsign::{Certificate, Coverage, Format, Hash, Problem, ProblemKind, Report, SignatureKind, SignatureReport};
+use docsign::{
+    Certificate, Coverage, Format, Hash, Problem, ProblemKind, Report, Revocation, SignatureKind, SignatureReport,
+    Status, TimestampReport,
+};
 use serde_json::{Value, json};
 
 use super::{Evidence, Package, Trail, Verdict};
@@ -25,7 +28,8 @@ impl Verdict {
             "problems": texts(&problems),
             "problem_kinds": kinds(&problems),
             "signatures": self.signatures_json(),
-            "revocation_checked": false,
+            "revocation_checked": self.report.as_ref().is_ok_and(Report::revocation_checked),
+            "as_of": self.report.as_ref().ok().and_then(Report::as_of),
         });
         if let Some(outcome) = &self.package {
             object["multi_party"] =
@@ -51,7 +55,6 @@ fn package(package: &Package) -> Value {
 }
 
 fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
-    let timestamp = signature.timestamp.as_ref();
     json!({
         "kind": match signature.kind {
             SignatureKind::Signature => "signature",
@@ -61,13 +64,14 @@ fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
         "location": signature.location,
         "signer": signature.signer.as_ref().map(certificate),
         "claimed_time": signature.claimed_time,
-        "timestamp": timestamp.map(|it| json!({ "time": it.time, "authority": certificate(&it.authority), "trusted": it.trusted })),
+        "timestamp": signature.timestamp.as_ref().map(timestamp),
         "reason": signature.reason,
         "algorithm": signature.algorithm,
         "signed_bytes": signature.signed_len,
         "intact": signature.intact,
         "trusted": signature.trusted(),
         "chain": signature.chain.iter().flatten().map(certificate).collect::<Value>(),
+        "revocation": signature.revocation.iter().map(revocation).collect::<Value>(),
         "covers": match &signature.coverage {
             Coverage::Unknown => Value::Null,
             Coverage::Signature => json!({ "whole_document": false, "signature": true }),
@@ -83,6 +87,28 @@ fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
         "caveats": signature.caveats,
         "notes": signature.notes,
     })
+}
+
+fn timestamp(stamp: &TimestampReport) -> Value {
+    json!({
+        "time": stamp.time,
+        "authority": certificate(&stamp.authority),
+        "trusted": stamp.trusted,
+        "revocation": stamp.revocation.iter().map(revocation).collect::<Value>(),
+    })
+}
+
+fn revocation(Revocation { certificate, status }: &Revocation) -> Value {
+    let mut object = match status {
+        Status::Good { as_of } => json!({ "status": "good", "as_of": as_of }),
+        Status::Revoked(it) => {
+            json!({ "status": "revoked", "time": it.time, "reason": it.reason.code(), "invalid_since": it.invalid_since })
+        }
+        Status::Unknown { why } => json!({ "status": "unknown", "why": why }),
+    };
+    object["name"] = certificate.name().into();
+    object["sha256"] = hex::encode(certificate.thumbprint(Hash::Sha256)).into();
+    object
 }
 
 fn evidence(signature: &SignatureReport, evidence: &Evidence) -> Value {
