@@ -93,7 +93,6 @@ test('RSA-PSS holds with any salt, and within the limits of a key that is meant 
 test('identifiers hold as real signers misplace them', async () => {
   await assertHolds('SECP256R1', { scheme: EC });
   await assertHolds('rsa2048', { scheme: RSA, hash_oid: '1.2.840.113549.1.1.11' }, { openssl: false });
-  await assertHolds('rsa2048', { scheme: RSA, bare_info: true }, { openssl: false });
 });
 
 test('a curve that is spelled out holds only if every number is that of a known one', async () => {
@@ -133,6 +132,7 @@ test('weakness does not hide a change', async () => {
 test('an unknown curve or algorithm is named, and implies no tampering', async () => {
   await office.party('Koblitz', { kind: 'SECP256K1' });
   for (const [signer, options, why] of [
+    ['rsa2048', { scheme: RSA, bare_info: true }, /lacks the NULL/],
     ['Koblitz', {}, /curve 1\.3\.132\.0\.10 is not supported/],
     ['SECP256R1', { scheme: `${NIST}.2` }, /\(DSA\) is not supported/],
     ['SECP256R1', { hash_oid: '1.2.643.7.1.1.2.2' }, /\(GOST\) is not supported/],

@@ -65,6 +65,35 @@ pub(crate) fn mistaken(expected: &str, head: &[u8]) -> Error {
     Error::refused(format!("the file is not {expected}: {actual}"), help)
 }
 
+/// The error for a file that is none of the formats. It names those that may well hold a sound signature.
+pub(crate) fn unsigned(source: &Source) -> Error {
+    let part = |start: u64, len| source.read(start..start + len).unwrap_or_default();
+    // A ZIP archive lists its names at its end.
+    let (head, tail) = (part(0, 1024), part(source.len().saturating_sub(1 << 16), 1 << 16));
+    let has = |bytes: &[u8], text: &str| memmem::find(bytes, text.as_bytes()).is_some();
+    let is_zip = head.starts_with(b"PK\x03\x04");
+    let (what, help) = if is_zip && (has(&head, "vnd.oasis.opendocument") || has(&tail, "documentsignatures.xml")) {
+        ("an OpenDocument (ODF) file", "check its signatures in LibreOffice")
+    } else if is_zip && has(&tail, "[Content_Types].xml") {
+        ("an Office Open XML file", "check its signatures in an office program")
+    } else if is_zip
+        && ["vnd.etsi.asic", "META-INF/signature", "META-INF/timestamp"]
+            .iter()
+            .any(|it| has(&head, it) || has(&tail, it))
+    {
+        ("an ASiC container", "check it with a program for ASiC, such as DigiDoc or the EU's DSS")
+    } else if has(&head, "pkcs7-signature") || has(&head, "pkcs7-mime") {
+        ("an S/MIME message", "check it in a mail program, or with `openssl cms -verify`")
+    } else {
+        let cause = "the file is not a PDF, an XML document or a CMS signature";
+        return Error::refused(
+            cause,
+            "if its signature is a separate file, verify that and name this one with --content",
+        );
+    };
+    Error::refused(format!("the file is {what}, whose signatures are not supported"), help)
+}
+
 /// The first characters in lower case, without a byte order mark, white space or the zero bytes of UTF-16.
 fn opening(head: &[u8]) -> String {
     let marks: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];

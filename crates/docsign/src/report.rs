@@ -34,6 +34,8 @@ impl Report {
             .all(|signature| matches!(signature.coverage, Coverage::Elements(_)))
         {
             Some("only the elements named above; the rest is not signed")
+        } else if self.format == Format::Cms && signatures().any(|it| !it.caveats.is_empty()) {
+            Some("the signed content is itself a signed file, whose own signatures are not verified")
         } else if signatures().any(|it| it.kind == SignatureKind::Signature && !it.caveats.is_empty()) {
             Some("a later signer changed what the pages show, and may have covered what was signed before")
         } else {

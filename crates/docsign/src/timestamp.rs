@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::asn1::{self, Reader, Value};
+use crate::cms::stamps::OTHER_DATA;
 use crate::cms::{SignedData, oids};
 use crate::{Certificate, Error, Hash, Problem, ProblemKind, Result, Source, scheme};
 
@@ -91,11 +92,13 @@ fn granted(reply: &[u8]) -> Result<&[u8], String> {
     Ok(reply.next().ok_or(not_a_reply)?.raw)
 }
 
-/// A token whose signature holds and whose imprint is that of the data.
+/// A token whose signature holds.
 pub(crate) struct Token {
     pub time: Timestamp,
     /// How much later than `time` it may have been made, in whole seconds.
     pub accuracy: SignedDuration,
+    pub hash: Hash,
+    pub imprint: Vec<u8>,
     nonce: Vec<u8>,
     pub authority: Certificate,
     pub certificates: Vec<Certificate>,
@@ -133,6 +136,12 @@ impl Token {
         known: &[Certificate],
         digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
     ) -> Result<Self, Flaw> {
+        let token = Self::read(bytes, known)?;
+        if token.imprint == digest(token.hash)? { Ok(token) } else { Err(OTHER_DATA.into()) }
+    }
+
+    /// Leaves it to the caller to compare the imprint.
+    pub fn read(bytes: &[u8], known: &[Certificate]) -> Result<Self, Flaw> {
         let malformed = "the timestamp is malformed";
         let source = Source::from_bytes(bytes);
         let signed = SignedData::parse(&source).map_err(|_| malformed)?;
@@ -156,13 +165,12 @@ impl Token {
         })?;
         let info = Info::parse(&content).ok_or(malformed)?;
         let hash = scheme::digest_algorithm(info.algorithm).map_err(unsupported)?;
-        if info.imprint != digest(hash)? {
-            return Err("the timestamp was made for other data".into());
-        }
         let SignedData { certificates, revocation_info, .. } = signed;
         Ok(Self {
             time: info.time,
             accuracy: info.accuracy,
+            hash,
+            imprint: info.imprint.to_vec(),
             nonce: info.nonce.to_vec(),
             authority,
             certificates,

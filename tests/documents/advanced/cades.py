@@ -27,7 +27,11 @@ class Signature:
         self.content, self.kind, self.detached = content, kind, detached
         self.certificates = [KNOWN[it].der for it in ([name] if certificates is None else certificates)]
         self.crls, self.unsigned = [], []
-        self.fields = signer_fields(KNOWN[name], content, kind, signed, **how)
+        self.make_fields = lambda: signer_fields(KNOWN[name], content, kind, signed, **how)
+        self.sign_again()
+
+    def sign_again(self):
+        self.fields = self.make_fields()
         self.value = parser.parse(self.fields[-1])[4]
 
     def extend(self, steps):
@@ -75,7 +79,7 @@ class Signature:
         return sequence(*self.fields, value(0xA1, *self.unsigned) if self.unsigned else b"")
 
     def encapsulated(self):
-        return sequence(oid(self.kind), b"" if self.detached else value(0xA0, octets(self.content)))
+        return sequence(oid(self.kind or DATA), b"" if self.detached else value(0xA0, octets(self.content)))
 
     def sets(self):
         return [value(tag, *items) for tag, items in ((0xA0, self.certificates), (0xA1, self.crls)) if items]

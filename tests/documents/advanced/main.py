@@ -8,11 +8,12 @@ sys.dont_write_bytecode = True
 
 from cades import cades
 from parties import party
+from xades import xades
 
 for line in sys.stdin:
     function, arguments = json.loads(line)
     try:
-        answer = {"result": {"cades": cades, "party": party}[function](**arguments)}
+        answer = {"result": {"cades": cades, "party": party, "xades": xades}[function](**arguments)}
     except Exception:
         answer = {"error": traceback.format_exc()}
     print(json.dumps(answer), flush=True)

@@ -14,11 +14,15 @@ export class Office extends Desk {
   }
 
   party(name, options) {
-    return this.peer.call('party', { folder: this.home.root, name, ...options });
+    return this.peer.call('party', { folder: this.home.path(''), name, ...options });
   }
 
   cades(signer, options) {
     return this.peer.call('cades', { out: this.fresh('.p7m'), signer, ...options });
+  }
+
+  xades(signer, options) {
+    return this.peer.call('xades', { out: this.fresh('.xml'), signer, ...options });
   }
 
   /** Not verified, and `standing` is the gravest kind of problem. */

@@ -18,6 +18,10 @@ pub struct SignedData {
     pub revocation_info: Vec<u8>,
     /// Where the structure ends.
     pub end: u64,
+    /// Where the content is with its type and headers.
+    pub(super) encapsulated: Range<u64>,
+    /// The `certificates` and `crls` fields as they are encoded.
+    pub(super) sets: Vec<u8>,
     signer_infos: Vec<u8>,
 }
 
@@ -39,10 +43,12 @@ impl SignedData {
         cursor.small(asn1::INTEGER)?;
         cursor.small(asn1::SET)?;
 
+        let start = cursor.position;
         cursor.open(asn1::SEQUENCE)?;
         let content_type = cursor.oid()?;
         let content = if cursor.at_end()? { None } else { Some(cursor.content()?) };
         cursor.close()?;
+        let encapsulated = start..cursor.position;
 
         let rest = source.read(cursor.position..cursor.position + MAX_SIGNATURES_LEN)?;
         let mut fields = Reader::new(&rest);
@@ -50,12 +56,27 @@ impl SignedData {
         let certificates = certificates.filter(|list| list.len() <= MAX_CERTIFICATES).ok_or_else(malformed)?;
         let certificates = certificates.iter().filter_map(|value| Certificate::from_der(value.raw).ok()).collect();
         let revocation_info = fields.tagged(asn1::CONTEXT_1).map_or(Vec::new(), |field| field.body.to_vec());
+        let sets = rest[..rest.len() - fields.rest().len()].to_vec();
         let signer_infos = fields.tagged(asn1::SET).ok_or_else(malformed)?.raw.to_vec();
         cursor.position += (rest.len() - fields.rest().len()) as u64;
         while !cursor.ends.is_empty() {
             cursor.close()?;
         }
-        Ok(Self { content_type, content, certificates, revocation_info, end: cursor.position, signer_infos })
+        Ok(Self {
+            content_type,
+            content,
+            certificates,
+            revocation_info,
+            end: cursor.position,
+            encapsulated,
+            sets,
+            signer_infos,
+        })
+    }
+
+    /// The size of all that follows the content.
+    pub(super) fn fields_len(&self) -> u64 {
+        self.end - self.encapsulated.end
     }
 
     pub fn signers(&self) -> Result<Vec<SignerInfo<'_>>, String> {
@@ -149,5 +170,5 @@ fn malformed() -> Error {
 /// Certificates, revocation lists and signatures together.
 const MAX_SIGNATURES_LEN: u64 = 16 << 20;
 const MAX_CERTIFICATES: usize = 100;
-const MAX_SIGNERS: usize = 100;
+pub const MAX_SIGNERS: usize = 100;
 const MAX_PIECES: usize = 4_000_000;

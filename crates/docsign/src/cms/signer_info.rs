@@ -13,7 +13,27 @@ pub struct SignerInfo<'a> {
     signed: Option<Value<'a>>,
     signature_algorithm: Value<'a>,
     pub signature: &'a [u8],
+    /// All fields before the unsigned attributes, as they are encoded.
+    pub signed_fields: &'a [u8],
     unsigned: Option<Value<'a>>,
+}
+
+/// One value of an attribute.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub attribute: Value<'a>,
+    pub kind: Value<'a>,
+    pub value: Value<'a>,
+}
+
+impl Entry<'_> {
+    pub fn is(&self, kind: ObjectIdentifier) -> bool {
+        self.kind.body == kind.as_bytes()
+    }
+
+    pub fn shares_attribute(&self, other: &Self) -> bool {
+        std::ptr::eq(self.attribute.raw, other.attribute.raw)
+    }
 }
 
 impl<'a> SignerInfo<'a> {
@@ -26,6 +46,7 @@ impl<'a> SignerInfo<'a> {
             signed: fields.tagged(asn1::CONTEXT_0),
             signature_algorithm: fields.next()?,
             signature: fields.tagged(asn1::OCTET_STRING)?.body,
+            signed_fields: &value.body[..value.body.len() - fields.rest().len()],
             unsigned: fields.tagged(asn1::CONTEXT_1),
         };
         let attributes = [info.signed, info.unsigned].into_iter().flatten().flat_map(Value::reader);
@@ -59,8 +80,12 @@ impl<'a> SignerInfo<'a> {
         self.signed_attribute(oids::SIGNING_TIME).ok()??.time()
     }
 
-    pub fn timestamp_tokens(&self) -> Result<Vec<Value<'a>>, String> {
-        values(self.unsigned, oids::TIMESTAMP_TOKEN).ok_or_else(|| "the unsigned attributes are malformed".into())
+    pub fn signed_entries(&self) -> Vec<Entry<'a>> {
+        entries(self.signed).unwrap_or_default()
+    }
+
+    pub fn unsigned_entries(&self) -> Result<Vec<Entry<'a>>, &'static str> {
+        entries(self.unsigned).ok_or("the unsigned attributes are malformed")
     }
 
     pub fn attributes(&self) -> Attributes {
@@ -105,10 +130,6 @@ impl<'a> SignerInfo<'a> {
             if content_type.is_some_and(|kind| kind != oids::DATA) {
                 return Err("the content's type is not signed".into());
             }
-            if scheme.hash().is_none() {
-                let name = scheme.describe(&key);
-                return Err(Uncheckable.because(format!("{name} without signed attributes is not supported here")));
-            }
             return scheme.verify_digest(&key, &digest()?, self.signature);
         };
         let holds = scheme.verify_with(&key, &asn1::encode(asn1::SET, &[signed.body]), self.signature);
@@ -149,10 +170,11 @@ impl<'a> SignerInfo<'a> {
     }
 
     fn signed_attribute(&self, kind: ObjectIdentifier) -> Result<Option<Value<'a>>, String> {
-        match values(self.signed, kind).as_deref() {
-            Some([]) => Ok(None),
-            Some([value]) => Ok(Some(*value)),
-            _ => Err("a signed attribute is malformed or repeated".into()),
+        let malformed = "a signed attribute is malformed or repeated";
+        let mut found = entries(self.signed).ok_or(malformed)?.into_iter().filter(|entry| entry.is(kind));
+        match (found.next(), found.next()) {
+            (first, None) => Ok(first.map(|entry| entry.value)),
+            _ => Err(malformed.into()),
         }
     }
 }
@@ -161,13 +183,12 @@ fn attribute_values(attribute: Value<'_>) -> impl Iterator<Item = Value<'_>> {
     attribute.reader().nth(1).into_iter().flat_map(Value::reader)
 }
 
-fn values(attributes: Option<Value<'_>>, kind: ObjectIdentifier) -> Option<Vec<Value<'_>>> {
+fn entries(attributes: Option<Value<'_>>) -> Option<Vec<Entry<'_>>> {
     let mut found = Vec::new();
     for attribute in attributes.map_or(Some(Vec::new()), Value::items)? {
         let mut fields = attribute.reader();
-        if fields.tagged(asn1::OID)?.body == kind.as_bytes() {
-            found.extend(fields.tagged(asn1::SET)?.items()?);
-        }
+        let kind = fields.tagged(asn1::OID)?;
+        found.extend(fields.tagged(asn1::SET)?.items()?.into_iter().map(|value| Entry { attribute, kind, value }));
     }
     Some(found)
 }

@@ -1,24 +1,30 @@
-use std::collections::HashMap;
-use std::ops::Range;
+//! A CMS signature as a file of its own.
 
 use memchr::memmem;
 
+use super::archive::Archive;
+use super::examine::Examiner;
+use super::signed_data::MAX_SIGNERS;
 use super::signer_info::SignerInfo;
-use super::{SignedData, has_header, oids};
+use super::{Content, SignedData, armor, has_header, oids};
 use crate::ProblemKind::Uncheckable;
-use crate::timestamp::{Flaw, Token};
 use crate::trust::{Item, Pool};
-use crate::{Coverage, Error, Format, Hash, Report, Result, SignatureKind, SignatureReport, Source, Trust, asn1};
+use crate::{Coverage, Error, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust, asn1};
 
-/// Verifies SignedData in DER, BER or PEM. A detached signature needs its `content`.
+/// Verifies SignedData in DER, BER, PEM or bare base64. A detached signature needs its `content`.
 pub fn verify(source: &Source, content: Option<&Source>, trust: &Trust) -> Result<Report> {
-    if !has_header(&source.read(0..32)?) {
-        return verify(&from_pem(source)?, content, trust);
+    if has_header(&source.read(0..32)?) {
+        layer(source, content, trust, 1)
+    } else {
+        layer(&armor::decode(source)?, content, trust, 1)
     }
+}
+
+fn layer(source: &Source, content: Option<&Source>, trust: &Trust, depth: usize) -> Result<Report> {
     let signed = SignedData::parse(source)?;
-    let (holder, ranges) = match (&signed.content, content) {
-        (Some(ranges), None) => (source, ranges.clone()),
-        (None, Some(content)) => (content, vec![content.all()]),
+    let content = match (&signed.content, content) {
+        (Some(ranges), None) => Content::new(source, ranges),
+        (None, Some(content)) => Content::new(content, &[content.all()]),
         (None, None) => return Err(Error::refused("the signature is detached", "name the signed file with --content")),
         (Some(_), Some(_)) => return Err(Error::refused("the signature holds its own content", "leave out --content")),
     };
@@ -26,113 +32,106 @@ pub fn verify(source: &Source, content: Option<&Source>, trust: &Trust) -> Resul
     if signed.end != source.len() {
         problems.push(format!("{} bytes that nobody signed follow the signature", source.len() - signed.end).into());
     }
-    let signers = signed.signers().unwrap_or_else(|problem| {
-        problems.push(problem.into());
-        Vec::new()
-    });
-    if signers.iter().any(|signer| !signer.has_signed_attributes()) && is_attribute_set(holder, &ranges)? {
+    let signers = signed.signers().map_err(|why| problems.push(Uncheckable.because(why))).unwrap_or_default();
+    if signers.iter().any(|signer| !signer.has_signed_attributes()) && is_attribute_set(&content)? {
         problems.push("the content is the signed attributes of another signature, posing as a document".into());
     }
-    let mut digests = HashMap::new();
-    let mut digest = |hash| {
-        let digest = digests.entry(hash).or_insert_with(|| holder.digest(hash, &ranges).map_err(|e| e.to_string()));
-        digest.clone()
-    };
     let mut pool = Pool::default();
     pool.add_signed_data(&signed);
-    let reports = signers.iter().map(|signer| {
-        let mut report = SignatureReport::new(SignatureKind::Signature, None);
-        report.coverage = Coverage::Whole;
-        examine(&signed, signer, &mut digest, trust, &mut pool, &mut report);
-        report
-    });
-    let mut reports: Vec<_> = reports.collect();
-    trust.judge(pool, &mut reports);
-    Ok(Report::new(Format::Cms, reports, problems))
-}
-
-/// Fills in the signer, the claimed time and whether the signature is intact. Returns what it added to the pool.
-pub fn examine(
-    signed: &SignedData,
-    signer: &SignerInfo,
-    digest: impl FnOnce(Hash) -> Result<Vec<u8>, String>,
-    trust: &Trust,
-    pool: &mut Pool,
-    report: &mut SignatureReport,
-) -> Vec<Item> {
-    report.claimed_time = signer.claimed_time().or(report.claimed_time);
-    report.signer =
-        [&signed.certificates, pool.certificates(), trust.anchors()].iter().find_map(|list| signer.certificate(list));
-    let checked = match &report.signer {
-        Some(certificate) => signer.check(certificate, Some(signed.content_type), digest),
-        None => Err(Uncheckable.because("the signer's certificate is missing or cannot be read")),
+    let mut walk = Walk {
+        examiner: Examiner::new(&signed, trust, &mut pool),
+        archive: Archive::new(&signed, source, &content),
+        reports: Vec::new(),
+        signers_left: MAX_SIGNERS - signers.len(),
     };
-    report.intact = checked.is_ok();
-    report.attributes = signer.attributes();
-    report.problems.extend(checked.err());
-    let bound = report.signer.as_ref().filter(|_| signer.binds_certificate());
-    let bound = bound.and_then(|certificate| pool.add_certificate(certificate.der()));
-    let mut items = vec![pool.add_signature(report, bound.as_slice())];
-    match examine_timestamps(signer, items[0], pool, report) {
-        Ok(stamps) => items.extend(stamps),
-        Err(problem) => report.problems.push(problem.into()),
+    for signer in &signers {
+        walk.signer(signer, &content, None);
     }
-    items
+    let mut reports = walk.reports;
+    trust.judge(pool, &mut reports);
+    let mut report = Report::new(Format::Cms, reports, problems);
+    if report.verified() && has_header(&content.head(32)?) {
+        add_inner(&mut report, &content, trust, depth)?;
+    }
+    Ok(report)
 }
 
-fn examine_timestamps(
-    signer: &SignerInfo,
-    signature: Item,
-    pool: &mut Pool,
-    report: &mut SignatureReport,
-) -> Result<Vec<Item>, String> {
-    let tokens = signer.timestamp_tokens()?;
-    if tokens.len() > MAX_TIMESTAMPS {
-        return Err(format!("the signature has more than {MAX_TIMESTAMPS} timestamps"));
-    }
-    let mut stamps = Vec::new();
-    for token in tokens {
-        match Token::check(token.raw, pool.certificates(), |hash| Ok(hash.digest(signer.signature))) {
-            Ok(token) => stamps.push(pool.add_timestamp(token, &[signature])),
-            Err(Flaw::Broken(why)) => return Err(why),
-            Err(Flaw::Unsupported(why)) => report.notes.push(format!("a timestamp was ignored: {why}")),
+/// Goes through the signers and their countersigners.
+struct Walk<'a> {
+    examiner: Examiner<'a>,
+    archive: Archive<'a>,
+    reports: Vec<SignatureReport>,
+    signers_left: usize,
+}
+
+impl Walk<'_> {
+    /// Returns what of the pool the signer holds. `parent` is a countersigned signature, with its place in the reports.
+    fn signer(&mut self, signer: &SignerInfo, content: &Content, parent: Option<(Item, usize)>) -> Vec<Item> {
+        let mut report = match parent {
+            None => SignatureReport::new(SignatureKind::Signature, None),
+            Some((_, place)) => {
+                SignatureReport::new(SignatureKind::Countersignature, Some(format!("signature {}", place + 1)))
+            }
+        };
+        report.coverage = if parent.is_some() { Coverage::Signature } else { Coverage::Whole };
+        let mut examined = self.examiner.signer(signer, content, parent.map(|(item, _)| item), &mut report);
+        let place = self.reports.len();
+        self.reports.push(report);
+
+        let value = Source::from_bytes(signer.signature);
+        let value = Content::new(&value, &[value.all()]);
+        for (entry, items) in examined.unsigned.iter_mut().filter(|(entry, _)| entry.is(oids::COUNTERSIGNATURE)) {
+            let Some(counter) = SignerInfo::parse(entry.value).filter(|_| self.signers_left > 0) else {
+                let why = format!("a countersignature is malformed, or the file has more than {MAX_SIGNERS} signers");
+                self.reports[place].problems.push(Uncheckable.because(why));
+                break;
+            };
+            self.signers_left -= 1;
+            *items = self.signer(&counter, &value, Some((examined.signature, place)));
         }
+        let (Examiner { stamps, pool, .. }, report) = (&mut self.examiner, &mut self.reports[place]);
+        if report.intact {
+            self.archive.add((signer, content), &mut examined, stamps, pool, report);
+        }
+        examined.items()
     }
-    Ok(stamps)
+}
+
+/// Each signer of a `.p7m.p7m` signs the file that the one before made. Whoever signs a file does not answer for the
+/// signatures in it, so those that fail are a caveat, and only those that verify are listed.
+fn add_inner(report: &mut Report, content: &Content, trust: &Trust, depth: usize) -> Result<()> {
+    let inner = if depth == MAX_LAYERS || content.len() > MAX_INNER_LEN {
+        Err(format!("it is larger than {} MiB, or lies in {MAX_LAYERS} others", MAX_INNER_LEN >> 20))
+    } else {
+        layer(&Source::from_bytes(content.head(content.len())?), None, trust, depth + 1)
+            .map_err(|error| error.to_string())
+    };
+    let why = match inner {
+        Ok(inner) if inner.verified() => {
+            report.signatures.extend(inner.signatures.into_iter().map(|mut signature| {
+                let place = signature.location.map(|place| format!("{place} in ")).unwrap_or_default();
+                signature.location = Some(format!("{place}the signed content"));
+                signature
+            }));
+            return Ok(());
+        }
+        Ok(inner) => {
+            let problems = inner.problems.iter().chain(inner.signatures.iter().flat_map(|it| &it.problems));
+            problems.min_by_key(|problem| problem.kind).map(ToString::to_string).unwrap_or_default()
+        }
+        Err(why) => why,
+    };
+    report.signatures[0]
+        .caveats
+        .push(format!("the signed content is itself a signed file, which is not verified: {why}"));
+    Ok(())
 }
 
 /// A signature over attributes is also a valid one, without attributes, over their encoding.
-fn is_attribute_set(source: &Source, ranges: &[Range<u64>]) -> Result<bool> {
-    const ENOUGH: usize = 1 << 20;
-    let mut start = Vec::new();
-    for range in ranges {
-        start.extend_from_slice(&source.read(range.start..range.end.min(range.start + ENOUGH as u64))?);
-        if start.len() >= ENOUGH {
-            break;
-        }
-    }
+fn is_attribute_set(content: &Content) -> Result<bool> {
+    let start = content.head(1 << 20)?;
     Ok(start.starts_with(&[asn1::SET]) && memmem::find(&start, &asn1::oid(oids::MESSAGE_DIGEST)).is_some())
 }
 
-/// Text around the block would pass for signed, so there may be none.
-fn from_pem(source: &Source) -> Result<Source<'static>> {
-    let unsigned = || {
-        let cause = "the file is not a PDF, an XML document or a CMS signature";
-        Error::refused(cause, "if its signature is a separate file, verify that and name this one with --content")
-    };
-    if source.len() > MAX_PEM_LEN {
-        if !source.read(0..64)?.trim_ascii_start().starts_with(b"-----BEGIN") {
-            return Err(unsigned());
-        }
-        let cause = format!("the file is in PEM and larger than {} MiB", MAX_PEM_LEN >> 20);
-        return Err(Error::refused(cause, "convert it with `openssl cms -cmsout -inform PEM -outform DER`"));
-    }
-    let text: Vec<u8> = source.read(0..source.len())?.iter().copied().filter(u8::is_ascii_graphic).collect();
-    let is_bare =
-        text.starts_with(b"-----") && text.ends_with(b"-----") && memmem::find_iter(&text, b"-----").count() == 4;
-    let block = ["CMS", "PKCS7"].iter().find_map(|label| asn1::pem_blocks(&text, label)?.pop());
-    block.filter(|der| is_bare && has_header(der)).map(Source::from_bytes).ok_or_else(unsigned)
-}
-
-const MAX_TIMESTAMPS: usize = 8;
-const MAX_PEM_LEN: u64 = 64 << 20;
+const MAX_LAYERS: usize = 4;
+const MAX_INNER_LEN: u64 = 32 << 20;

@@ -109,7 +109,14 @@ impl Signature {
             return Err("the signature's value is not one detached signature".into());
         };
         self.items = pool.add_signed_data(&signed);
-        self.items.extend(cms::examine(&signed, signer, digest, trust, pool, &mut self.report));
+        self.items.extend(cms::examine(
+            &signed,
+            signer,
+            &cms::Content::new(source, &ranges),
+            trust,
+            pool,
+            &mut self.report,
+        ));
         Ok(())
     }
 

@@ -10,7 +10,7 @@ mod rsa;
 
 pub use identifier::{digest_algorithm, named_hash};
 use public_key::Key;
-pub use public_key::PublicKey;
+pub use public_key::{PublicKey, same_key};
 
 use crate::ProblemKind::{Changed, Weak};
 use crate::{Certificate, Hash, Problem};

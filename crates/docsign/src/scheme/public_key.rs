@@ -19,12 +19,7 @@ pub(super) enum Key<'a> {
 
 impl<'a> PublicKey<'a> {
     pub fn of(certificate: &'a Certificate) -> Result<Self, Problem> {
-        let info = || {
-            let mut fields = Reader::new(certificate.der()).enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
-            fields.tagged(asn1::CONTEXT_0);
-            Some(fields.nth(5)?.raw)
-        };
-        Self::from_spki(info().unwrap_or_default())
+        Self::from_spki(spki(certificate).unwrap_or_default())
     }
 
     /// Reads a DER `SubjectPublicKeyInfo`.
@@ -56,4 +51,15 @@ impl<'a> PublicKey<'a> {
     pub fn bare(scheme: Scheme, bytes: &'a [u8]) -> Self {
         Self(Key::Pure(scheme, bytes))
     }
+}
+
+/// Whether whatever one certificate's key signed, the other's did too.
+pub fn same_key(one: &Certificate, other: &Certificate) -> bool {
+    spki(one).is_some_and(|key| Some(key) == spki(other))
+}
+
+fn spki(certificate: &Certificate) -> Option<&[u8]> {
+    let mut fields = Reader::new(certificate.der()).enter(asn1::SEQUENCE)?.enter(asn1::SEQUENCE)?;
+    fields.tagged(asn1::CONTEXT_0);
+    Some(fields.nth(5)?.raw)
 }

@@ -59,10 +59,14 @@ impl<'a> RsaKey<'a> {
         let (hash, salt_len) = match scheme {
             Scheme::Pss { hash, salt_len } => (hash, salt_len),
             Scheme::Pkcs1(hash) => {
-                // RFC 8017 §B.1: a hash's identifier comes with a NULL or without.
+                let fits = |info: &[u8]| key.verify(Pkcs1v15Sign::new_unprefixed(), info, signature).is_ok();
+                if fits(&hash.digest_info(digest)) {
+                    return Ok(true);
+                }
+                // RFC 8017 §B.1 forbids this encoding, and OpenSSL and browsers refuse it, but nobody tampered.
                 let bare = asn1::sequence(&[&asn1::sequence(&[&asn1::oid(hash.oid())]), &asn1::octets(digest)]);
-                let fits = |info: &Vec<u8>| key.verify(Pkcs1v15Sign::new_unprefixed(), info, signature).is_ok();
-                return Ok([hash.digest_info(digest), bare].iter().any(fits));
+                let why = "the RSA signature is not supported: it lacks the NULL that PKCS #1 puts after the hash's name";
+                return if fits(&bare) { Err(Uncheckable.because(why)) } else { Ok(false) };
             }
             _ => return Ok(false),
         };

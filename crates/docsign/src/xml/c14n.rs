@@ -1,11 +1,12 @@
-//! Canonical XML 1.0 and 1.1 and Exclusive XML Canonicalization, for a subtree with whole subtrees left out.
+//! Canonical XML 1.0 and 1.1 and Exclusive XML Canonicalization, for a set of nodes.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::algorithms::DSIG;
+use super::selection::Selection;
 use super::tree::{Attribute, Kind, Node, Tree, XML_NAMESPACE, split};
-use crate::Hash;
+use crate::ProblemKind::Uncheckable;
+use crate::{Hash, Problem};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Style {
@@ -14,32 +15,11 @@ pub enum Style {
     Exclusive,
 }
 
+#[derive(Clone)]
 pub struct Canonical {
     pub style: Style,
     pub comments: bool,
     pub inclusive_prefixes: HashSet<String>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Selection<'t> {
-    pub top: Node<'t>,
-    pub without: Option<Node<'t>>,
-    pub without_signatures: bool,
-}
-
-impl<'t> Selection<'t> {
-    pub fn all_of(top: Node<'t>) -> Self {
-        Self { top, without: None, without_signatures: false }
-    }
-
-    pub fn includes(&self, node: Node) -> bool {
-        self.top.contains(node) && !node.ancestry().any(|ancestor| self.leaves_out(ancestor))
-    }
-
-    pub fn leaves_out(&self, node: Node) -> bool {
-        self.without.is_some_and(|without| without.index == node.index)
-            || (self.without_signatures && node.is(DSIG, "Signature"))
-    }
 }
 
 /// The work left for one document. References and repeated declarations can make a small one expand without end.
@@ -47,13 +27,13 @@ pub struct Budget(Cell<usize>);
 
 impl Budget {
     pub fn for_document(tree: &Tree) -> Self {
-        Self(Cell::new((24 << 20) + 32 * tree.text_len()))
+        Self(Cell::new(tree.text_len().saturating_mul(32).saturating_add(24 << 20)))
     }
 
-    pub fn spend(&self, work: usize) -> Result<(), String> {
+    pub fn spend(&self, work: usize) -> Result<(), Problem> {
         let left = self.0.get().checked_sub(work);
         self.0.set(left.unwrap_or(0));
-        left.map(drop).ok_or_else(|| "the XML takes far more work than its size explains".into())
+        left.map(drop).ok_or_else(|| Uncheckable.because("the XML takes far more work than its size explains"))
     }
 }
 
@@ -62,16 +42,20 @@ impl Canonical {
         Self { style, comments: false, inclusive_prefixes: HashSet::new() }
     }
 
-    pub fn digest(&self, selection: Selection, hash: Hash, budget: &Budget) -> Result<Vec<u8>, String> {
+    pub fn digest(&self, selection: &Selection, hash: Hash, budget: &Budget) -> Result<Vec<u8>, Problem> {
         let mut hasher = hash.hasher();
-        self.write(selection, budget, &mut |piece| hasher.update(piece.as_bytes()))?;
+        self.write(selection, budget, &mut |piece| hasher.update(piece))?;
         Ok(hasher.finalize().into())
     }
 
-    pub fn write(&self, selection: Selection, budget: &Budget, sink: &mut dyn FnMut(&str)) -> Result<(), String> {
+    pub fn write(&self, selection: &Selection, budget: &Budget, sink: &mut dyn FnMut(&[u8])) -> Result<(), Problem> {
         let mut writer = Writer { rules: self, selection, budget, sink, out: String::new(), rendered: HashMap::new() };
-        if selection.includes(selection.top) {
-            writer.node(selection.top)?;
+        let mut written_to = 0;
+        for top in selection.tops() {
+            if top.index >= written_to {
+                writer.node(top)?;
+                written_to = top.end();
+            }
         }
         writer.flush()
     }
@@ -79,20 +63,21 @@ impl Canonical {
 
 struct Writer<'a, 't> {
     rules: &'a Canonical,
-    selection: Selection<'t>,
+    selection: &'a Selection<'t>,
     budget: &'a Budget,
-    sink: &'a mut dyn FnMut(&str),
+    sink: &'a mut dyn FnMut(&[u8]),
     out: String,
     /// For each prefix, what the open elements have declared in the output.
     rendered: HashMap<&'t str, Vec<&'t str>>,
 }
 
 impl<'t> Writer<'_, 't> {
-    fn node(&mut self, node: Node<'t>) -> Result<(), String> {
+    fn node(&mut self, node: Node<'t>) -> Result<(), Problem> {
         self.budget.spend(16)?;
         match node.kind() {
+            _ if !self.selection.includes_any_of(node) => {}
+            _ if !self.selection.includes(node) => node.children().try_for_each(|child| self.node(child))?,
             Kind::Document => self.document(node)?,
-            Kind::Element if self.selection.leaves_out(node) => {}
             Kind::Element => self.element(node)?,
             Kind::Text | Kind::Cdata => escape(&node.value(), false, &mut self.out),
             Kind::Comment if self.rules.comments => self.out.extend(["<!--", &node.value(), "-->"]),
@@ -105,7 +90,7 @@ impl<'t> Writer<'_, 't> {
         if self.out.len() > 32 << 10 { self.flush() } else { Ok(()) }
     }
 
-    fn document(&mut self, document: Node<'t>) -> Result<(), String> {
+    fn document(&mut self, document: Node<'t>) -> Result<(), Problem> {
         let mut after_root = false;
         for child in document.children() {
             let has_line = child.kind() == Kind::Instruction || (child.kind() == Kind::Comment && self.rules.comments);
@@ -117,7 +102,7 @@ impl<'t> Writer<'_, 't> {
         Ok(())
     }
 
-    fn element(&mut self, element: Node<'t>) -> Result<(), String> {
+    fn element(&mut self, element: Node<'t>) -> Result<(), Problem> {
         self.out.extend(["<", element.name()]);
         let mut declared = Vec::new();
         for (prefix, uri) in self.namespaces(element)? {
@@ -145,7 +130,7 @@ impl<'t> Writer<'_, 't> {
     }
 
     /// The bindings that the output needs at this element, whether or not an ancestor already wrote them.
-    fn namespaces(&self, element: Node<'t>) -> Result<BTreeMap<&'t str, &'t str>, String> {
+    fn namespaces(&self, element: Node<'t>) -> Result<BTreeMap<&'t str, &'t str>, Problem> {
         let exclusive = self.rules.style == Style::Exclusive;
         let mut needed = BTreeMap::new();
         for attribute in self.attributes_in_view(element) {
@@ -164,14 +149,16 @@ impl<'t> Writer<'_, 't> {
         Ok(needed)
     }
 
-    fn attributes(&self, element: Node<'t>) -> Result<BTreeMap<(&'t str, &'t str), Attribute<'t>>, String> {
+    fn attributes(&self, element: Node<'t>) -> Result<BTreeMap<(&'t str, &'t str), Attribute<'t>>, Problem> {
         let own = element.attributes().count();
         let mut sorted = BTreeMap::new();
         for (index, attribute) in self.attributes_in_view(element).enumerate() {
             let wanted = match (self.rules.style, attribute.name) {
                 _ if index < own => attribute.declares().is_none(),
                 (Style::Inclusive10, _) => attribute.namespace == XML_NAMESPACE && attribute.declares().is_none(),
-                (Style::Inclusive11, "xml:base") => return Err("C14N 1.1 below xml:base is not supported".into()),
+                (Style::Inclusive11, "xml:base") => {
+                    return Err(Uncheckable.because("C14N 1.1 below xml:base is not supported"));
+                }
                 (Style::Inclusive11, name) => name == "xml:lang" || name == "xml:space",
                 (Style::Exclusive, _) => false,
             };
@@ -182,9 +169,9 @@ impl<'t> Writer<'_, 't> {
         Ok(sorted)
     }
 
-    /// The element's own, then for the top element those of its ancestors, nearest first.
+    /// The element's own, then if its parent is left out those of its ancestors, nearest first.
     fn attributes_in_view(&self, element: Node<'t>) -> impl Iterator<Item = Attribute<'t>> + use<'t> {
-        let levels = if element.index == self.selection.top.index { usize::MAX } else { 1 };
+        let levels = if self.selection.includes(element.parent()) { 1 } else { usize::MAX };
         element.ancestry().take(levels).flat_map(Node::attributes)
     }
 
@@ -194,9 +181,9 @@ impl<'t> Writer<'_, 't> {
         self.out.push('"');
     }
 
-    fn flush(&mut self) -> Result<(), String> {
+    fn flush(&mut self) -> Result<(), Problem> {
         self.budget.spend(self.out.len())?;
-        (self.sink)(&self.out);
+        (self.sink)(self.out.as_bytes());
         self.out.clear();
         Ok(())
     }
@@ -230,10 +217,10 @@ mod tests {
     fn canonical(text: &str, style: Style, top: &str) -> Option<String> {
         let tree = Tree::parse(text).ok()?;
         let top = tree.document().subtree().find(|node| node.name() == top)?;
-        let mut out = String::new();
+        let mut out = Vec::new();
         let rules = Canonical { comments: true, ..Canonical::plain(style) };
-        rules.write(Selection::all_of(top), &Budget::for_document(&tree), &mut |piece| out.push_str(piece)).ok()?;
-        Some(out)
+        rules.write(&Selection::all_of(top), &Budget::for_document(&tree), &mut |piece| out.extend(piece)).ok()?;
+        String::from_utf8(out).ok()
     }
 
     #[test]

@@ -3,27 +3,25 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::algorithms::{DSIG, EXCLUSIVE, XADES};
-use super::c14n::Selection;
-use super::reference::{self, Ids};
+use super::algorithms::{DSIG, EXCLUSIVE, KEY_INFO_11, WS_SECURITY, XADES};
+use super::reference::{self, Ids, Reference};
+use super::selection::Selection;
 use super::tree::{Kind, Node, Tree};
+use super::xades;
+use crate::Problem;
+use crate::ProblemKind::Uncheckable;
 
-/// What is wrong with the document, given all that its intact signatures cover.
-pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String> {
+/// What is wrong with the document, given the references of each of its signatures that is intact.
+pub fn problems(tree: &Tree, ids: &Ids, signers: &[Node], covers: &[Vec<Reference>]) -> Vec<Problem> {
+    let references: Vec<&Reference> = covers.iter().flatten().collect();
     let mut covered = vec![false; tree.document().end()];
     // SignedInfo is what the key signs.
     let signatures = || tree.document().subtree().filter(|node| node.is(DSIG, "Signature"));
     for signed_info in signatures().flat_map(|signature| reference::children(signature, "SignedInfo")) {
         covered[signed_info.index..signed_info.end()].fill(true);
     }
-    for selection in selections {
-        let mut skip_to = 0;
-        for node in selection.top.subtree() {
-            if node.index >= skip_to && selection.leaves_out(node) {
-                skip_to = node.end();
-            }
-            covered[node.index] |= node.index >= skip_to;
-        }
+    for reference in &references {
+        reference.selection.nodes().chain(reference.parts.iter().copied()).for_each(|node| covered[node.index] = true);
     }
     let uncovered = |node: &Node| node.kind() == Kind::Element && !covered[node.index];
     let mut problems = Vec::new();
@@ -34,7 +32,7 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
     }
     let is_machinery = |node: &Node| in_signature[node.index] && is_signature_vocabulary(*node);
 
-    let tops = || selections.iter().map(|selection| top_element(tree, selection.top));
+    let tops = || references.iter().flat_map(|reference| &reference.parts).map(|top| top_element(tree, *top));
     // An enveloping signature holds the document in an Object.
     let enveloped = tops().filter(|top| top.is(DSIG, "Object")).flat_map(|object| object.elements().chain([object]));
     let signed: HashMap<&str, Node> =
@@ -57,22 +55,65 @@ pub fn problems(tree: &Tree, ids: &Ids, selections: &[Selection]) -> Vec<String>
         problems.push(format!("text in {} is inside a signature, but is not signed", holder.path()));
     }
 
-    // The enveloped transform leaves a signature out wherever it is, so anyone can move it.
+    // A transform leaves a signature out wherever it is, so anyone can move it. The same holds for what a filter names.
+    let mut holes: Vec<Node> = references.iter().flat_map(|reference| &reference.holes).copied().collect();
+    holes.sort_by_key(|hole| hole.index);
     let top_indices: HashSet<usize> = tops().map(|top| top.index).collect();
     let mut parents = HashSet::new();
-    for signature in signatures().filter(|signature| !covered[signature.index] && covered[signature.parent().index]) {
+    for signature in
+        signatures().chain(holes.iter().copied()).filter(|it| !covered[it.index] && covered[it.parent().index])
+    {
         let parent = signature.parent();
-        if parents.insert(parent.index) && disturbs_text(parent, signature.index, top_indices.contains(&parent.index)) {
-            problems
-                .push(format!("a signature sits in the signed text of {}, and changes how it reads", parent.path()));
+        let is_signature = signature.is(DSIG, "Signature");
+        let may_follow = is_signature && top_indices.contains(&parent.index);
+        if parents.insert((parent.index, may_follow)) && disturbs_text(parent, signature.index, may_follow) {
+            let what = if is_signature { "a signature" } else { "an unsigned element" };
+            problems.push(format!("{what} sits in the signed text of {}, and changes how it reads", parent.path()));
             break;
+        }
+    }
+
+    for (signature, references) in signers.iter().zip(covers).filter(|(_, references)| !references.is_empty()) {
+        if uncovered(signature) && is_planted(*signature, references, &covered) {
+            problems.push(format!("{} was made for something else, and put here", signature.path()));
         }
     }
 
     if !covered[tree.root().index] {
         problems.extend(ids.duplicate().map(reference::duplicate));
     }
+    let mut problems: Vec<Problem> = problems.into_iter().map(Into::into).collect();
+
+    let left_out = Selection::subtrees(tree.root(), &holes);
+    let is_lookalike =
+        |node: &Node| !in_signature[node.index] && content_names.contains(node.local_name()) && !is_ubl_label(*node);
+    if let Some(twin) = left_out.nodes().filter(uncovered).find(is_lookalike) {
+        problems.push(
+            Uncheckable
+                .because(format!("a filter leaves out {}, which could be taken for signed content", twin.path())),
+        );
+    }
     problems
+}
+
+/// Whether a signature that nobody covers sits inside what others signed, and has nothing to do with that. Anyone can
+/// bring such a one from another document, and its signer would be listed with this one's.
+fn is_planted(signature: Node, references: &[Reference], covered: &[bool]) -> bool {
+    let mut around = signature.ancestry().skip(1);
+    let mut others = references.iter().filter(|it| it.parts.iter().any(|top| !signature.contains(*top)));
+    if xades::name(signature.parent()) != Some("CounterSignature") {
+        return others.next().is_none() && around.any(|node| covered[node.index] || node.is(DSIG, "Signature"));
+    }
+    let value = around
+        .find(|node| node.is(DSIG, "Signature"))
+        .and_then(|parent| reference::child(parent, "SignatureValue").ok());
+    value.is_none_or(|value| !others.any(|reference| reference.selection.includes_all_of(value)))
+}
+
+/// UBL numbers each signature with the element that numbers everything else.
+fn is_ubl_label(element: Node) -> bool {
+    const SIGNATURES: &str = "urn:oasis:names:specification:ubl:schema:xsd:SignatureAggregateComponents-2";
+    element.local_name() == "ID" && element.parent().is(SIGNATURES, "SignatureInformation")
 }
 
 /// Whether a signature at this index in `parent` would split or extend a value. Only in the signed element itself,
@@ -107,7 +148,9 @@ fn belongs_in_signature(element: Node, content_names: &HashSet<&str>) -> bool {
 }
 
 fn is_signature_vocabulary(element: Node) -> bool {
-    const KEY_INFO_11: &str = "http://www.w3.org/2009/xmldsig11#";
-    const WS_SECURITY: &str = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd";
-    [DSIG, EXCLUSIVE, KEY_INFO_11, WS_SECURITY].contains(&element.namespace()) || element.namespace().starts_with(XADES)
+    const EVIDENCE_RECORDS: [&str; 2] = ["http://uri.etsi.org/19132/v1.1.1#", "urn:ietf:params:xml:ns:ers"];
+    const MORE: &str = "http://www.w3.org/2001/04/xmldsig-more#";
+    [DSIG, MORE, EXCLUSIVE, KEY_INFO_11, WS_SECURITY].contains(&element.namespace())
+        || EVIDENCE_RECORDS.contains(&element.namespace())
+        || element.namespace().starts_with(XADES)
 }

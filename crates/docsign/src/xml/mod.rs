@@ -4,10 +4,15 @@ mod algorithms;
 mod c14n;
 mod coverage;
 mod encoding;
+mod extent;
+mod key_info;
 mod reference;
+mod selection;
 mod sign;
+mod timestamps;
 mod tree;
 mod verify;
+mod xades;
 mod xpath;
 
 pub use encoding::declared as declared_encoding;

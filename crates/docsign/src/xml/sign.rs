@@ -4,8 +4,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::algorithms::{self, DSIG, ENVELOPED, EXCLUSIVE};
-use super::c14n::{self, Budget, Canonical, Selection, Style};
+use super::c14n::{self, Budget, Canonical, Style};
 use super::reference::{Ids, Reference, children};
+use super::selection::Selection;
 use super::tree::{Kind, Node, Tree, split};
 use super::{XPath, coverage, encoding, verify};
 use crate::scheme::Scheme;
@@ -48,9 +49,9 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
         let cause = format!("a signature in {} would change how its text reads", parent.path());
         return Err(Error::refused(cause, "choose an element that holds only other elements"));
     }
-    let selection = Selection { without: placeholder, ..Selection::all_of(top) };
-    let digest = Canonical::plain(Style::Exclusive).digest(selection, key.algorithm().hash(), &budget);
-    let digest = digest.map_err(|why| Error::refused(why, "declare its namespaces where they are used"))?;
+    let selection = placeholder.into_iter().fold(Selection::all_of(top), |all, placeholder| all.without(placeholder));
+    let digest = Canonical::plain(Style::Exclusive).digest(&selection, key.algorithm().hash(), &budget);
+    let digest = digest.map_err(|why| Error::refused(why.text, "declare its namespaces where they are used"))?;
 
     let mut notices = Vec::new();
     let mut signed_ranges = vec![(signed.index, signed.end())];
@@ -58,11 +59,8 @@ pub fn sign(source: &Source, key: &SigningKey, options: &Options, out: &mut dyn 
         let references = children(earlier, "SignedInfo").flat_map(|info| children(info, "Reference"));
         let resolved: Vec<_> =
             references.filter_map(|node| Reference::resolve(node, earlier, &ids, &budget).ok()).collect();
-        signed_ranges.extend(resolved.iter().map(|it| (it.selection.top.index, it.selection.top.end())));
-        if resolved
-            .iter()
-            .any(|Reference { selection, .. }| selection.includes(chosen) && !selection.without_signatures)
-        {
+        signed_ranges.extend(resolved.iter().flat_map(|it| &it.parts).map(|top| (top.index, top.end())));
+        if resolved.iter().any(|reference| reference.selection.includes(chosen) && !reference.expects_signatures) {
             let path = earlier.path();
             notices
                 .push(format!("the earlier signature at {path} covers the place of this one, and no longer verifies"));

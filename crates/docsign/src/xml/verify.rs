@@ -1,33 +1,45 @@
-use base64::Engine;
-
-use super::algorithms::{self, DSIG, XADES};
-use super::c14n::{Budget, Selection};
-use super::reference::{Ids, Reference, child, children, optional_child};
+use super::algorithms::{self, DSIG};
+use super::c14n::Budget;
+use super::reference::{Ids, Reference, base64, child, children};
+use super::selection::Selection;
+use super::timestamps::Timestamps;
 use super::tree::{Kind, Node, Tree};
-use super::{coverage, encoding, too_large};
+use super::xades::{SignedProperties, Stored};
+use super::{coverage, encoding, extent, key_info, too_large};
+use crate::ProblemKind::{Changed, Uncheckable, Weak};
+use crate::scheme::{self, Scheme};
 use crate::trust::Pool;
-use crate::{Certificate, Coverage, Format, Report, Result, SignatureKind, SignatureReport, Source, Trust};
+use crate::{Certificate, Format, Problem, PublicKey, Report, Result, SignatureKind, SignatureReport, Source, Trust};
 
 pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
     let bytes = super::read(source)?;
     let (text, _) = encoding::decode(&bytes)?;
     let tree = Tree::parse(&text)?;
-    let verifier = Verifier { ids: Ids::of(&tree), budget: Budget::for_document(&tree), tree: &tree, trust };
+    let signatures = signatures(&tree)?;
     let mut pool = Pool::default();
-    let mut covered = Vec::new();
-    let mut reports = Vec::new();
-    for signature in signatures(&tree)? {
-        let mut report = SignatureReport::new(SignatureKind::Signature, Some(signature.path()));
-        match verifier.signature(signature, &mut pool, &mut report) {
-            Ok(selections) => covered.extend(selections),
-            Err(problem) => report.problems.insert(0, problem.into()),
-        }
-        pool.add_signature(&mut report, &[]);
-        reports.push(report);
+    let stored = Stored::gather(&signatures, &mut pool);
+    let mut verifier =
+        Verifier { ids: Ids::of(&tree), budget: Budget::for_document(&tree), tree: &tree, trust, pool, stored };
+    let (mut reports, covered): (Vec<_>, Vec<_>) =
+        signatures.iter().map(|signature| verifier.report(*signature)).unzip();
+
+    let Verifier { ids, mut pool, mut stored, .. } = verifier;
+    let mut timestamps = Timestamps {
+        stored: &mut stored,
+        pool: &mut pool,
+        stamps: Default::default(),
+        budget: Budget::for_document(&tree),
+    };
+    for (index, references) in covered.iter().enumerate().rev().filter(|(_, references)| !references.is_empty()) {
+        timestamps.add(signatures[index], references, &mut reports[index]);
     }
+    // What a signature that could not be checked covers is not known, so nothing can be called unsigned.
+    let is_unknown =
+        |(report, references): (&SignatureReport, &Vec<_>)| references.is_empty() && report.problems[0].kind != Changed;
+    let is_moot = covered.iter().all(Vec::is_empty) || reports.iter().zip(&covered).any(is_unknown);
+    let problems = if is_moot { Vec::new() } else { coverage::problems(&tree, &ids, &signatures, &covered) };
     trust.judge(pool, &mut reports);
-    let problems = if covered.is_empty() { Vec::new() } else { coverage::problems(&tree, &verifier.ids, &covered) };
-    Ok(Report::new(Format::Xml, reports, problems.into_iter().map(Into::into).collect()))
+    Ok(Report::new(Format::Xml, reports, problems))
 }
 
 /// Without the empty placeholders that wait for a signer.
@@ -49,177 +61,160 @@ struct Verifier<'t> {
     ids: Ids<'t>,
     budget: Budget,
     trust: &'t Trust,
+    pool: Pool,
+    stored: Stored,
 }
 
 impl<'t> Verifier<'t> {
-    /// Returns what the signature covers, if it is intact.
-    fn signature(
-        &self,
-        signature: Node<'t>,
-        pool: &mut Pool,
-        report: &mut SignatureReport,
-    ) -> Result<Vec<Selection<'t>>, String> {
-        let certificates = certificates(signature)?;
-        let signed_info = child(signature, "SignedInfo")?;
-        let signer = self.signer(signature, signed_info, &certificates);
-        let likely = certificates.iter().find(|certificate| !certificate.is_ca()).or(certificates.first());
-        report.signer = signer.as_ref().ok().or(likely).cloned();
-        for certificate in &certificates {
-            pool.add_certificate(certificate.der());
+    /// With the signature's references, or with none and a problem that says why.
+    fn report(&mut self, signature: Node<'t>) -> (SignatureReport, Vec<Reference<'t>>) {
+        let mut report = SignatureReport::new(SignatureKind::Signature, Some(signature.path()));
+        let checked = self.check(signature, &mut report).map_err(|problem| report.problems.insert(0, problem));
+        let (references, binds_certificate) = checked.unwrap_or_default();
+        let whole_parts = references.iter().filter(|it| it.canonical.is_some()).flat_map(|reference| {
+            reference.parts.iter().copied().filter(|top| reference.selection.includes_all_of(*top))
+        });
+        let mut vouched = self.stored.within(whole_parts);
+        let bound = report.signer.as_ref().filter(|_| binds_certificate);
+        vouched.extend(bound.and_then(|signer| self.pool.add_certificate(signer.der())));
+        let item = self.pool.add_signature(&mut report, &vouched);
+        if let Ok(value) = child(signature, "SignatureValue") {
+            self.stored.put(value, [item]);
         }
-        let signer = signer?;
+        (report, references)
+    }
+
+    /// Also returns whether a signed property names the signer's certificate. Weakness is told last, so that it never
+    /// hides a change.
+    fn check(
+        &mut self,
+        signature: Node<'t>,
+        report: &mut SignatureReport,
+    ) -> Result<(Vec<Reference<'t>>, bool), Problem> {
+        let mut certificates = Vec::new();
+        for (holder, certificate) in key_info::certificates(signature, &self.ids, &self.budget)? {
+            self.stored.put(holder, self.pool.add_certificate(certificate.der()));
+            certificates.push(certificate);
+        }
+        // Until a key fits, the likeliest is named.
+        certificates.sort_by_key(Certificate::is_ca);
+        report.signer = certificates.first().cloned();
+        let signed_info = child(signature, "SignedInfo")?;
+        let scheme = algorithms::signature(child(signed_info, "SignatureMethod")?)?;
+        let (signer, mut strength) = self.signer(signature, signed_info, scheme, &certificates)?;
+        report.algorithm = PublicKey::of(&signer).ok().map(|key| scheme.describe(&key));
+        report.signer = Some(signer.clone());
         // Unsigned text before it would start the text of the element around the signature.
         if signature.elements().next().is_some_and(|first| first.index != signed_info.index) {
             return Err("SignedInfo is not the first element of the signature".into());
         }
 
-        let mut selections = Vec::new();
-        let mut is_text_only = Vec::new();
+        let mut references = Vec::new();
         for node in children(signed_info, "Reference") {
-            if selections.len() == MAX_REFERENCES {
-                return Err(format!("the signature has more than {MAX_REFERENCES} references"));
+            if references.len() == MAX_REFERENCES {
+                return Err(Uncheckable.because(format!("the signature has more than {MAX_REFERENCES} references")));
             }
-            let Reference { selection, canonical } = Reference::resolve(node, signature, &self.ids, &self.budget)?;
+            let reference = Reference::resolve(node, signature, &self.ids, &self.budget)?;
             let hash = algorithms::digest(child(node, "DigestMethod")?)?;
-            let digest = match &canonical {
-                Some(canonical) => canonical.digest(selection, hash, &self.budget)?,
-                None => self
-                    .budget
-                    .spend(selection.top.span().len())
-                    .and(base64(selection.top))
-                    .map(|bytes| hash.digest(&bytes))?,
-            };
-            if digest != base64(child(node, "DigestValue")?)? {
-                let what = if selection.top.index == 0 { "the document".into() } else { selection.top.path() };
-                return Err(format!("{what} was changed after it was signed"));
+            let mut hasher = hash.hasher();
+            reference.write(None, &self.budget, &mut |piece| hasher.update(piece))?;
+            if *hasher.finalize() != *base64(child(node, "DigestValue")?)? {
+                let top = if let [only] = reference.parts[..] { only } else { reference.scope };
+                let what = if top.index == 0 { "the document".into() } else { top.path() };
+                return Err(format!("{what} was changed after it was signed").into());
             }
-            self.budget.spend(selection.top.end() - selection.top.index)?;
-            is_text_only.push(canonical.is_none());
-            if !canonical.is_some_and(|canonical| canonical.comments) && selection.top.subtree().any(splits_text) {
-                report.notes = vec!["a comment, which is not signed, splits a signed text in two".into()];
-            }
-            selections.push(selection);
+            strength = strength.and(scheme::strong(hash).map(drop));
+            references.push(reference);
         }
-        if selections.iter().any(|selection| selection.top.subtree().any(|node| node.is(DSIG, "Manifest"))) {
-            report.notes.push("what the signed manifest lists was not checked".into());
-        }
-        selections.iter().try_for_each(|selection| check_certificate_binding(selection.top, &signer))?;
+        let properties = SignedProperties::of(&references);
+        report.signer = Some(self.named(signer, &certificates, &properties)?);
+        strength?;
         report.intact = true;
-        report.claimed_time = selections.iter().find_map(|selection| signing_time(selection.top));
-        self.describe(signature, &selections, &is_text_only, report)?;
-        Ok(selections)
+        report.claimed_time = properties.time;
+        report.notes = notes(&references);
+        extent::describe(self.tree, signature, &references, &self.budget, report)?;
+        Ok((references, properties.binds_certificate()))
     }
 
-    /// The certificate whose key made the signature. A key that the document merely holds proves nothing, so without
-    /// a certificate in it only the trusted ones are tried.
-    fn signer(&self, signature: Node, signed_info: Node, certificates: &[Certificate]) -> Result<Certificate, String> {
-        let scheme = algorithms::signature(child(signed_info, "SignatureMethod")?)?;
+    /// The certificate whose key made the signature, and whether that is strong. A key that the document merely holds
+    /// proves nothing, so where `KeyInfo` has no certificate, the stored and the trusted ones are tried.
+    fn signer(
+        &self,
+        signature: Node,
+        signed_info: Node,
+        scheme: Scheme,
+        own: &[Certificate],
+    ) -> Result<(Certificate, Result<(), Problem>), Problem> {
         let value = base64(child(signature, "SignatureValue")?)?;
         let mut message = Vec::new();
         let canonical = algorithms::canonical(child(signed_info, "CanonicalizationMethod")?)?;
-        canonical.write(Selection::all_of(signed_info), &self.budget, &mut |piece| {
+        canonical.write(&Selection::all_of(signed_info), &self.budget, &mut |piece| {
             if message.len() <= MAX_SIGNED_INFO_LEN {
-                message.extend_from_slice(piece.as_bytes());
+                message.extend_from_slice(piece);
             }
         })?;
         if message.len() > MAX_SIGNED_INFO_LEN {
-            return Err("SignedInfo is larger than 1 MiB".into());
+            return Err(Uncheckable.because("SignedInfo is larger than 1 MiB"));
         }
-        let mut problem = None;
-        for candidate in if certificates.is_empty() { self.trust.anchors() } else { certificates } {
-            self.budget.spend(message.len() + SIGNATURE_CHECK_WORK)?;
-            match scheme.verify(candidate, &message, &value) {
-                Ok(()) => return Ok(candidate.clone()),
-                Err(why) => problem.get_or_insert(why.text),
-            };
-        }
-        let unknown = "the signature holds no certificate, and no trusted certificate's key made it";
-        Err(problem.filter(|_| !certificates.is_empty()).unwrap_or_else(|| unknown.into()))
-    }
-
-    fn describe(
-        &self,
-        signature: Node,
-        selections: &[Selection],
-        is_text_only: &[bool],
-        report: &mut SignatureReport,
-    ) -> Result<(), String> {
-        // An instruction beside the root can name a stylesheet, which decides what a reader sees.
-        let has_instructions = self.tree.document().children().any(|node| node.kind() == Kind::Instruction);
-        let whole = if has_instructions { self.tree.document() } else { self.tree.root() };
-        let parts = || selections.iter().zip(is_text_only.iter().copied());
-        if parts().any(|(selection, is_text_only)| !is_text_only && selection.top.contains(whole)) {
-            report.coverage = Coverage::Whole;
-            return Ok(());
-        }
-        let is_own_detail = |top: Node| {
-            signature.contains(top) && (top.is(DSIG, "KeyInfo") || top.is(DSIG, "Manifest") || is_xades(top))
+        let check = |candidate: &Certificate| {
+            self.budget.spend(message.len() + SIGNATURE_CHECK_WORK).map(|()| scheme.verify(candidate, &message, &value))
         };
-        let mut paths = Vec::new();
-        for (Selection { top, without, .. }, is_text_only) in
-            parts().filter(|(selection, _)| !is_own_detail(selection.top))
-        {
-            self.budget.spend(self.tree.document().end())?;
-            if without.is_some() && !top.contains(signature) {
-                report
-                    .problems
-                    .push(format!("the signature was made inside {}, and has been moved", top.path()).into());
+        let mut failures = Vec::new();
+        for candidate in own {
+            match check(candidate)? {
+                Ok(()) => return Ok((candidate.clone(), Ok(()))),
+                Err(problem) => failures.push((candidate, problem)),
             }
-            // The base64 transform signs neither the element's name nor its attributes.
-            paths.push(top.path() + if is_text_only { "/text()" } else { "" });
         }
-        if paths.is_empty() {
-            return Err("the signature covers no part of the document".into());
+        if let Some((candidate, weakness)) = failures.iter().find(|(_, problem)| problem.kind == Weak) {
+            return Ok(((*candidate).clone(), Err(weakness.clone())));
         }
-        report.coverage = Coverage::Elements(paths);
-        Ok(())
-    }
-}
-
-fn certificates(signature: Node) -> Result<Vec<Certificate>, String> {
-    let data = optional_child(signature, "KeyInfo")?.into_iter().flat_map(|info| children(info, "X509Data"));
-    let nodes: Vec<Node> = data.flat_map(|data| children(data, "X509Certificate")).take(MAX_CERTIFICATES + 1).collect();
-    if nodes.len() > MAX_CERTIFICATES {
-        return Err(format!("the signature holds more than {MAX_CERTIFICATES} certificates"));
-    }
-    Ok(nodes.into_iter().filter_map(|node| Certificate::from_der(&base64(node).ok()?).ok()).collect())
-}
-
-fn base64(element: Node) -> Result<Vec<u8>, String> {
-    let text: String = element.text().split_ascii_whitespace().collect();
-    let bytes = base64::engine::general_purpose::STANDARD.decode(text).ok();
-    bytes
-        .filter(|_| element.elements().next().is_none())
-        .ok_or_else(|| format!("{} is not base64", element.local_name()))
-}
-
-fn is_xades(element: Node) -> bool {
-    element.namespace().starts_with(XADES)
-}
-
-/// Keeps another certificate for the same key from taking the place of the one that XAdES names.
-fn check_certificate_binding(properties: Node, signer: &Certificate) -> Result<(), String> {
-    let is_list =
-        |node: &Node| is_xades(*node) && matches!(node.local_name(), "SigningCertificate" | "SigningCertificateV2");
-    let names_signer = |digest: Node| -> Result<bool, String> {
-        let hash = algorithms::thumbprint(child(digest, "DigestMethod")?)?;
-        Ok(base64(child(digest, "DigestValue")?)? == signer.thumbprint(hash))
-    };
-    if !is_xades(properties) {
-        return Ok(());
-    }
-    for list in properties.subtree().filter(is_list) {
-        let mut digests = list.elements().flat_map(Node::elements).filter(|node| node.local_name() == "CertDigest");
-        if !digests.any(|digest| names_signer(digest) == Ok(true)) {
-            return Err("the certificate is not the one that the signer named".into());
+        if own.iter().all(Certificate::is_ca) {
+            let stored = self.pool.certificates().iter().filter(|it| !it.is_ca()).take(MAX_STORED_CANDIDATES);
+            for candidate in stored.chain(self.trust.anchors().iter().filter(|_| own.is_empty())) {
+                if check(candidate)?.is_ok() {
+                    return Ok((candidate.clone(), Ok(())));
+                }
+            }
         }
+        let claimed = SignedProperties::claimed(signature);
+        if let Some((_, problem)) = failures.into_iter().find(|(it, _)| claimed.check(it, &self.budget).is_ok()) {
+            return Err(problem);
+        }
+        scheme.hash().map(scheme::strong).transpose()?;
+        Err(Uncheckable.because(match own {
+            [] => "the signature holds no certificate, and no trusted certificate's key made it",
+            _ => "the signature names a certificate that it does not hold, and does not match those that it does",
+        }))
     }
-    Ok(())
+
+    /// Of the certificates for the signer's key, the one that the signed properties name.
+    fn named(
+        &self,
+        signer: Certificate,
+        own: &[Certificate],
+        properties: &SignedProperties,
+    ) -> Result<Certificate, Problem> {
+        let Err(problem) = properties.check(&signer, &self.budget) else { return Ok(signer) };
+        let twins = own.iter().chain(self.pool.certificates()).filter(|other| scheme::same_key(other, &signer));
+        twins
+            .take(MAX_STORED_CANDIDATES)
+            .find(|twin| properties.check(twin, &self.budget).is_ok())
+            .cloned()
+            .ok_or(problem)
+    }
 }
 
-fn signing_time(properties: Node) -> Option<jiff::Timestamp> {
-    let mut inside = Some(properties).filter(|node| is_xades(*node))?.subtree();
-    inside.find(|node| is_xades(*node) && node.local_name() == "SigningTime")?.text().trim().parse().ok()
+fn notes(references: &[Reference]) -> Vec<String> {
+    let ignores_comments = |reference: &&Reference| !reference.canonical.as_ref().is_some_and(|it| it.comments);
+    let mut notes = Vec::new();
+    if references.iter().filter(ignores_comments).any(|reference| reference.selection.nodes().any(splits_text)) {
+        notes.push("a comment, which is not signed, splits a signed text in two".into());
+    }
+    if references.iter().any(|reference| reference.selection.nodes().any(|node| node.is(DSIG, "Manifest"))) {
+        notes.push("what the signed manifest lists was not checked".into());
+    }
+    notes
 }
 
 /// Programs that read only an element's first text node then see less than was signed.
@@ -233,7 +228,7 @@ fn splits_text(node: Node) -> bool {
 
 const MAX_SIGNATURES: usize = 100;
 const MAX_REFERENCES: usize = 1_000;
-const MAX_CERTIFICATES: usize = 20;
+const MAX_STORED_CANDIDATES: usize = 20;
 const MAX_SIGNED_INFO_LEN: usize = 1 << 20;
 /// One public-key operation takes about as long as canonicalizing this many bytes.
 const SIGNATURE_CHECK_WORK: usize = 50_000;

@@ -104,15 +104,14 @@ impl<'a> Annexed<'a> {
         else {
             return Err("its value is not one detached signature".into());
         };
-        let digest = |algorithm| match algorithm {
-            Hash::Sha256 => source.digest(algorithm, &[before, after]).map_err(|error| error.to_string()),
-            _ => Err("it does not use SHA-256".into()),
-        };
+        if !matches!(signer.algorithms(), Ok((_, Hash::Sha256))) {
+            return Err("it does not use SHA-256".into());
+        }
         let mut report = SignatureReport::new(SignatureKind::Signature, Some(field_name));
         report.coverage = Coverage::Whole;
         report.signed_len = Some(source.len());
         let (trust, mut pool) = (Trust::new(Vec::new(), Timestamp::UNIX_EPOCH), Pool::default());
-        cms::examine(&signed, signer, digest, &trust, &mut pool, &mut report);
+        cms::examine(&signed, signer, &cms::Content::new(source, &[before, after]), &trust, &mut pool, &mut report);
         match (report.problems.first().map(ToString::to_string), report.signer.clone().filter(|_| report.intact)) {
             (None, Some(certificate)) => Ok((certificate, report)),
             (problem, _) => Err(problem.unwrap_or_else(|| "it is not intact".into())),

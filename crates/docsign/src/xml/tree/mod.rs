@@ -202,6 +202,10 @@ impl<'t> Attribute<'t> {
         unescape(self.raw, true).unwrap_or_default()
     }
 
+    pub fn written_len(self) -> usize {
+        self.raw.len()
+    }
+
     /// The prefix that this declares, empty for the default namespace.
     pub fn declares(self) -> Option<&'t str> {
         declared_prefix(self.name)
