@@ -9,7 +9,7 @@ use docsign::{Certificate, Hash, Report, Source, TimestampRequest, cms};
 
 use crate::der::{algorithm, attribute, octets, oid, sequence, value};
 use crate::pki::{self, ADA, BOB, DATA, More, ROOT, TRUST, extension};
-use crate::{find, joined, parts, seed};
+use crate::{cades, find, joined, parts, seed};
 
 const FILE: u8 = 0;
 const ATTRIBUTES: u8 = 1;
@@ -18,8 +18,11 @@ const CHAIN: u8 = 3;
 const CERTIFICATES: u8 = 4;
 const REPLY: u8 = 5;
 const CONTENT: u8 = 6;
+const COUNTERSIGNATURE: u8 = 20;
+const ARCHIVE: u8 = 21;
+const KEY: u8 = 22;
 
-const TEXT: &[u8] = b"Pay 100";
+pub(crate) const TEXT: &[u8] = b"Pay 100";
 const TOKEN: &str = "1.2.840.113549.1.9.16.2.14";
 
 static CA: LazyLock<Ed25519KeyPair> = LazyLock::new(|| pki::key_of("CA"));
@@ -50,6 +53,9 @@ pub fn run(input: &[u8]) {
             let signed = sign(content);
             assert!(verified(&signed, None).is_some() && find(&signed, content).is_some());
         }
+        [COUNTERSIGNATURE, attributes @ ..] => cades::check_countersignature(attributes),
+        [ARCHIVE, rest @ ..] => cades::check_archive(rest),
+        [KEY, rest @ ..] => cades::check_key(rest),
         _ => {}
     }
 }
@@ -96,7 +102,7 @@ fn describe(certificate: &Certificate) {
     ));
 }
 
-fn verified(file: &[u8], content: Option<&[u8]>) -> Option<Report> {
+pub(crate) fn verified(file: &[u8], content: Option<&[u8]>) -> Option<Report> {
     let content = content.map(Source::from_bytes);
     cms::verify(&Source::from_bytes(file), content.as_ref(), &TRUST).ok().filter(Report::verified)
 }
@@ -107,7 +113,7 @@ fn sign(content: &[u8]) -> Vec<u8> {
     signed
 }
 
-fn bobs_signature() -> Vec<u8> {
+pub(crate) fn bobs_signature() -> Vec<u8> {
     BOB.key.sign(&value(0x31, &[&pki::required_attributes(DATA, TEXT)])).as_ref().into()
 }
 
@@ -159,11 +165,19 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let with_stamp = stamped(&|signature| pki::token(&pki::stamp_fields(signature)));
     let detached = BOB.signed_data(DATA, None, &required, More::default());
     assert!(verified(&detached, Some(TEXT)).is_some());
-    let files = [sign(TEXT), streamed(&attached, 5), pem("CMS", &attached).into(), with_stamp, attached];
+    let archives = [cades::archived(&cades::stored(), &cades::index()), cades::archived_as_version_2()];
+    assert!(archives.iter().all(|file| verified(file, None).is_some_and(|it| it.signatures[0].timestamp.is_some())));
+    let mut files = vec![sign(TEXT), streamed(&attached, 5), pem("CMS", &attached).into(), with_stamp];
+    files.extend([STANDARD.encode(&attached).into(), cades::countersigned(&cades::countersigners_attributes())]);
+    files.extend(archives.into_iter().chain([attached.clone()]));
     assert!(files.iter().all(|file| verified(file, None).is_some()));
     let mut seeds: Vec<_> = files.iter().chain([&detached]).map(|file| seed(&[FILE], file)).collect();
     seeds.extend(other_keys().map(|certificate| seed(&[CERTIFICATES], certificate)));
+    seeds.extend(cades::keys().iter().map(|[key, signature]| seed(&[KEY], joined(&[key, signature]))));
     seeds.extend([
+        seed(&[COUNTERSIGNATURE], cades::countersigners_attributes()),
+        seed(&[ARCHIVE], joined(&[&cades::stored(), &cades::index()])),
+        seed(&[CONTENT], attached),
         seed(&[ATTRIBUTES], [required, optional.concat()].concat()),
         seed(&[STAMP], pki::stamp_fields(&bobs_signature())),
         seed(&[CHAIN], joined(&[&ca, &leaf])),

@@ -13,6 +13,7 @@ pub mod signing_request;
 pub mod store;
 pub mod xml;
 
+mod cades;
 mod der;
 mod pdf_viewer;
 mod pdf_writer;

@@ -46,15 +46,8 @@ impl Party {
     pub fn signed_data(&self, kind: &str, content: Option<&[u8]>, attributes: &[u8], more: More) -> Vec<u8> {
         let signature = self.key.sign(&value(SET, &[attributes]));
         let unsigned = more.unsigned.map(|unsigned| value(0xa1, &[&unsigned(signature.as_ref())]));
-        let signer = sequence(&[
-            &[2, 1, 1],
-            &sequence(&[&name(more.issuer.unwrap_or("Root")), &serial(self.name)]),
-            &algorithm(SHA_512),
-            &value(0xa0, &[attributes]),
-            &algorithm(ED25519),
-            &octets(signature.as_ref()),
-            &unsigned.unwrap_or_default(),
-        ]);
+        let fields = self.signer_fields(more.issuer.unwrap_or("Root"), attributes);
+        let signer = sequence(&[&fields, &unsigned.unwrap_or_default()]);
         let content = content.map(|content| value(0xa0, &[&octets(content)])).unwrap_or_default();
         let signed = sequence(&[
             &[2, 1, 1],
@@ -64,6 +57,13 @@ impl Party {
             &value(SET, &[&signer]),
         ]);
         sequence(&[&oid("1.2.840.113549.1.7.2"), &value(0xa0, &[&signed])])
+    }
+
+    /// A `SignerInfo`'s fields up to the signature.
+    pub fn signer_fields(&self, issuer: &str, attributes: &[u8]) -> Vec<u8> {
+        let signature = octets(self.key.sign(&value(SET, &[attributes])).as_ref());
+        let id = sequence(&[&name(issuer), &serial(self.name)]);
+        [vec![2, 1, 1], id, algorithm(SHA_512), value(0xa0, &[attributes]), algorithm(ED25519), signature].concat()
     }
 }
 

@@ -8,7 +8,7 @@ use docsign::xml::{self, Options, XPath};
 use docsign::{Coverage, Report, Source};
 use roxmltree::{Document, Node};
 
-use crate::pki::{ADA, BOB, TRUST};
+use crate::pki::{self, ADA, BOB, TRUST};
 use crate::{find, joined, parts, seed};
 
 /// A document, an XPath and the name of an ID attribute.
@@ -33,13 +33,25 @@ pub fn run(input: &[u8]) {
         [TEMPLATE, rest @ ..] => {
             let [info, object] = parts(rest).map(String::from_utf8_lossy);
             let signed = from_template(&info, &object);
-            if verified(signed.as_bytes()).is_some_and(|report| report.caveat().is_none()) {
-                let changed = signed.replacen("Ada", "Eve", 1);
-                assert!(verified(changed.as_bytes()).is_none(), "the whole is said to be signed, and is not");
+            for (path, text) in [("/order/p:to", "Ada"), ("/order/sum", "1&lt;2")] {
+                let claims = |document: &str| verified(document.as_bytes()).is_some_and(|report| covers(&report, path));
+                assert!(!(claims(&signed) && claims(&signed.replacen(text, "Eve", 1))), "{path} is said to be signed");
             }
         }
         _ => {}
     }
+}
+
+/// Whether a reader of the report would take the text of this element for signed.
+fn covers(report: &Report, path: &str) -> bool {
+    let holds = |outer: &str| format!("{path}/").starts_with(&format!("{}/", outer.trim_end_matches('/')));
+    report.signatures.iter().any(|signature| match &signature.coverage {
+        Coverage::Elements(parts) => parts.iter().any(|part| {
+            let mut pieces = part.split(" except ");
+            pieces.next().is_some_and(|top| holds(top.trim_end_matches("/node()"))) && !pieces.any(holds)
+        }),
+        other => *other == Coverage::Whole,
+    })
 }
 
 fn check_signing([document, xpath, id]: [&[u8]; 3]) {
@@ -67,6 +79,8 @@ fn check_signing([document, xpath, id]: [&[u8]; 3]) {
 /// The fuzzer has no key, so what verifies holds the order, and nothing that could be taken for it.
 fn check_forgery(document: &[u8]) {
     let Some(report) = verified(document) else { return };
+    let stamps = report.signatures.iter().filter_map(|signature| signature.timestamp.as_ref());
+    assert!(stamps.filter(|stamp| stamp.trusted).all(|stamp| stamp.time.to_string() == pki::STAMPED_AT));
     let Ok(text) = str::from_utf8(document) else { return };
     let Ok(tree) = Document::parse(text) else { return };
     if report.signatures.iter().any(|signature| signature.coverage == Coverage::Whole) {
@@ -112,10 +126,14 @@ fn verified(document: &[u8]) -> Option<Report> {
 }
 
 /// `$0` stands for the order's digest, `$1` for the object's, `$2` for the certificate's and `$3` for that of `Pay`.
+/// `$4` to `$6` stand for those of parts of the order.
 fn from_template(info: &str, object: &str) -> String {
     let digest = |bytes: &[u8]| STANDARD.encode(evidence::sha256(bytes));
     let object = object.replace("$2", &digest(&BOB.certificate));
     let info = info.replace("$0", &digest(ORDER.as_bytes())).replace("$1", &digest(object.as_bytes()));
+    let (sum, to) = (r#"<sum unit="€">1&lt;2</sum>"#, r#"<p:to xmlns:p="urn:p">Ada</p:to>"#);
+    let pieces = [("$4", sum.into()), ("$5", ORDER.replace(to, "")), ("$6", format!("{sum}{to}"))];
+    let info = pieces.iter().fold(info, |info, (mark, piece)| info.replace(mark, &digest(piece.as_bytes())));
     let info = format!(r#"<d:SignedInfo xmlns:d="{DSIG}">{}</d:SignedInfo>"#, info.replace("$3", &digest(b"Pay")));
     let (value, certificate) = (STANDARD.encode(BOB.key.sign(info.as_bytes())), STANDARD.encode(&BOB.certificate));
     let signature = format!(
@@ -154,7 +172,17 @@ fn templates() -> Vec<(String, String)> {
     .replace('@', &format!("xmlns:d=\"{DSIG}\""));
     let whole = reference("", &enveloped, "$0");
     let c14n11 = transform("http://www.w3.org/2006/12/xml-c14n11#WithComments", "");
+    let filtered = |steps: &[(&str, &str)], value| {
+        let step = |(how, path): &(&str, &str)| format!(r#"<XPath xmlns="{filter}" Filter="{how}">{path}</XPath>"#);
+        (reference("", &transform(filter, &steps.iter().map(step).collect::<String>()), value), "")
+    };
+    let counting = "<d:XPath>count(ancestor-or-self::d:Signature | here()/ancestor::d:Signature[1]) &gt; \
+                    count(ancestor-or-self::d:*[local-name()='Signature'])</d:XPath>";
     let templates = [
+        filtered(&[("intersect", "id('o')/sum[@unit != '$' and not(contains(., 'x'))]")], "$4"),
+        filtered(&[("subtract", "here()/ancestor::*[last()]/*"), ("union", "//*[starts-with(name(), 'su')]")], "$5"),
+        filtered(&[("intersect", "/order/child::node()"), ("subtract", "//d:SignedInfo/..")], "$6"),
+        (reference("", &transform("http://www.w3.org/TR/1999/REC-xpath-19991116", counting), "$0"), ""),
         (whole.clone(), ""),
         (reference("#o", &(transform(filter, &subtract) + &transform(EXCLUSIVE, &prefixes)), "$0"), ""),
         (reference("", &transform("http://www.w3.org/TR/1999/REC-xpath-19991116", not_signatures), "$0"), ""),
@@ -165,13 +193,48 @@ fn templates() -> Vec<(String, String)> {
     templates.into_iter().map(|(references, object)| (methods.clone() + &references, object.into())).collect()
 }
 
+/// The order with stored data, a countersignature, a timestamp and an archive timestamp, each in canonical form.
+fn long_term() -> String {
+    let Some((info, _)) = templates().into_iter().find(|(info, _)| info.contains("enveloped")) else { unreachable!() };
+    let (d, x) = (format!(r#" xmlns:d="{DSIG}""#), r#" xmlns:x="http://uri.etsi.org/01903/v1.3.2#""#);
+    let element = |signed: &str, name: &str| {
+        let (start, end) = (format!("<d:{name}"), format!("</d:{name}>"));
+        let inside = signed.split_once(&start).and_then(|(_, rest)| rest.split_once(&end)).map_or("", |it| it.0);
+        format!("{start}{}{inside}{end}", if inside.starts_with(&d) { "" } else { &d })
+    };
+    let stamp = |name: &str, data: &str| {
+        let token = STANDARD.encode(pki::token(&pki::stamp_fields(data.as_bytes())));
+        format!("<x:{name}{x}><x:EncapsulatedTimeStamp>{token}</x:EncapsulatedTimeStamp></x:{name}>")
+    };
+    let signed = from_template(&info, "@").replace("<d:SignatureValue>", r#"<d:SignatureValue Id="v">"#);
+    let [signed_info, value, key] = ["SignedInfo", "SignatureValue", "KeyInfo"].map(|name| element(&signed, name));
+    let root = STANDARD.encode(&pki::ROOT.certificate);
+    let earlier = stamp("SignatureTimeStamp", &value)
+        + &format!("<x:CertificateValues{x}><x:EncapsulatedX509Certificate>{root}</x:EncapsulatedX509Certificate></x:CertificateValues>");
+    let archive = stamp("ArchiveTimeStamp", &[ORDER, &signed_info, &value, &key, &earlier].concat());
+    let counter = info.replace(r#"URI="""#, r##"URI="#v""##).replace(&format!("{DSIG}enveloped-signature"), EXCLUSIVE);
+    let counter = from_template(&counter.replace("$0", &STANDARD.encode(evidence::sha256(&value))), "");
+    let counter = &counter[ORDER.len() - "</order>".len()..counter.len() - "</order>".len()];
+    let properties = format!(
+        "<x:QualifyingProperties{x}><x:UnsignedProperties><x:UnsignedSignatureProperties>{earlier}{archive}\
+         <x:CounterSignature>{counter}</x:CounterSignature></x:UnsignedSignatureProperties></x:UnsignedProperties>\
+         </x:QualifyingProperties>"
+    );
+    signed.replace('@', &properties)
+}
+
 pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     let mut signed = Vec::new();
     for (info, object) in templates() {
         seeds.push(seed(&[TEMPLATE], joined(&[info.as_bytes(), object.as_bytes()])));
-        signed.push(from_template(&info, &object).into_bytes());
+        let document = from_template(&info, &object).into_bytes();
+        let report = verified(&document).unwrap_or_else(|| panic!("{info}"));
+        signed.extend(report.caveat().is_none().then_some(document));
     }
+    let report = verified(long_term().as_bytes()).expect("the long-term signature verifies");
+    assert!(report.signatures.len() == 2 && report.signatures[0].notes.is_empty(), "{report:?}");
+    signed.push(long_term().into_bytes());
     let (wrapped, xpath) = (format!("<a xml:lang='en'><b/>{ORDER}</a>"), "//order".parse().ok());
     signed
         .extend(sign(wrapped.as_bytes(), &Options { xpath: xpath.as_ref(), id_attribute: Some("Id") }).map(|it| it.0));
