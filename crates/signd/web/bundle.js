@@ -1,5 +1,6 @@
 // usage: node bundle.js OUT
 // Writes the site to OUT/site, and to OUT/files.rs the table that src/lib.rs includes.
+// Each program of the engine, in OUT/engine, becomes /assets/NAME.wasm with engine/NAME.worker.js beside it.
 // pages/NAME.html is served at /NAME (index.html at /); pages/NAME.js and NAME.css are bundled to /assets/.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
@@ -11,6 +12,8 @@ import * as esbuild from 'esbuild';
 const WEB = fileURLToPath(new URL('.', import.meta.url));
 const ROOT = path.join(WEB, '../../..');
 const MODULES = path.join(ROOT, 'node_modules');
+
+const PROGRAMS = ['verifier', 'signer'];
 
 /** What the pages fetch as it is: the name under /assets/, and the source under node_modules. */
 const COPIED = {
@@ -40,21 +43,22 @@ const assets = path.join(site, 'assets');
 const pages = filesUnder(path.join(WEB, 'pages'));
 
 fs.rmSync(site, { recursive: true, force: true });
+/** @satisfies {esbuild.BuildOptions} */
+const common = { absWorkingDir: ROOT, outdir: assets, bundle: true, target: 'es2022', minify: true, logLevel: 'warning', banner: { js: '/*! Licences: /assets/licences.txt */' } };
 const { metafile } = await esbuild.build({
-  absWorkingDir: ROOT,
+  ...common,
   entryPoints: pages.filter((file) => /\.(js|css)$/.test(file)),
-  outdir: assets,
   outbase: path.join(WEB, 'pages'),
   chunkNames: 'chunk-[hash]',
-  bundle: true,
   splitting: true,
   format: 'esm',
-  target: 'es2022',
-  minify: true,
   metafile: true,
-  logLevel: 'warning',
-  banner: { js: '/*! Licences: /assets/licences.txt */' },
 });
+for (const program of PROGRAMS) {
+  const alias = { 'tpmfido:host': path.join(WEB, 'engine/host.js'), [`tpmfido:${program}`]: path.join(out, 'engine', `${program}.js`) };
+  await esbuild.build({ ...common, entryPoints: [path.join(WEB, 'engine', `${program}.worker.js`)], format: 'iife', alias });
+  fs.cpSync(path.join(out, 'engine', `${program}_bg.wasm`), path.join(assets, `${program}.wasm`));
+}
 for (const page of pages.filter((file) => file.endsWith('.html'))) fs.writeFileSync(path.join(site, path.basename(page)), assembled(page));
 for (const [name, source] of Object.entries(COPIED)) {
   // Scripts in documents are never run, so their engine is left out.

@@ -3,6 +3,7 @@
 use aws_lc_rs::signature::{ED25519, UnparsedPublicKey};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use docsign::{Certificate, Error};
 use serde::Deserialize;
 
 use crate::sha256_hex;
@@ -38,6 +39,16 @@ impl ServerKey {
 pub struct TrustedKeys(pub Vec<ServerKey>);
 
 impl TrustedKeys {
+    /// Reads a file that a person trusts: adds its services' keys, and returns its certificates.
+    pub fn add_with_certificates(&mut self, file: &[u8]) -> Result<Vec<Certificate>, Error> {
+        let unusable = |why| Error::refused(why, "save the service's /.well-known/signing-keys again");
+        if self.add_file(file).map_err(unusable)? {
+            return Ok(Certificate::from_file_bytes(file).unwrap_or_default());
+        }
+        let help = "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
+        Certificate::from_file_bytes(file).map_err(|error| Error::refused(error.to_string(), help))
+    }
+
     /// Adds the keys of a saved `/.well-known/signing-keys`, or the `PUBLIC KEY` blocks of a PEM file. Returns
     /// whether `file` is of either kind.
     pub fn add_file(&mut self, file: &[u8]) -> Result<bool, &'static str> {

@@ -62,7 +62,7 @@ fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
             SignatureKind::DocumentTimestamp => "document_timestamp",
         },
         "location": signature.location,
-        "signer": signature.signer.as_ref().map(certificate),
+        "signer": signature.signer.as_ref().map(certificate_json),
         "claimed_time": signature.claimed_time,
         "timestamp": signature.timestamp.as_ref().map(timestamp),
         "reason": signature.reason,
@@ -70,7 +70,7 @@ fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
         "signed_bytes": signature.signed_len,
         "intact": signature.intact,
         "trusted": signature.trusted(),
-        "chain": signature.chain.iter().flatten().map(certificate).collect::<Value>(),
+        "chain": signature.chain.iter().flatten().map(certificate_json).collect::<Value>(),
         "revocation": signature.revocation.iter().map(revocation).collect::<Value>(),
         "covers": match &signature.coverage {
             Coverage::Unknown => Value::Null,
@@ -92,7 +92,7 @@ fn signature(signature: &SignatureReport, record: Option<&Evidence>) -> Value {
 fn timestamp(stamp: &TimestampReport) -> Value {
     json!({
         "time": stamp.time,
-        "authority": certificate(&stamp.authority),
+        "authority": certificate_json(&stamp.authority),
         "trusted": stamp.trusted,
         "revocation": stamp.revocation.iter().map(revocation).collect::<Value>(),
     })
@@ -148,7 +148,7 @@ fn kinds(problems: &[Problem]) -> Value {
     problems.iter().map(|problem| problem.kind.name()).collect()
 }
 
-fn certificate(certificate: &Certificate) -> Value {
+pub fn certificate_json(certificate: &Certificate) -> Value {
     json!({
         "name": certificate.name(),
         "subject": certificate.subject(),

@@ -13,6 +13,7 @@ use std::path::Path;
 use docsign::{Error, Format, Problem, ProblemKind, Report, SignatureReport, Source, Trust, cms, pdf, xml};
 
 pub use embedded::Evidence;
+pub use json::certificate_json;
 pub use package::Package;
 pub use service::{Service, Trail};
 

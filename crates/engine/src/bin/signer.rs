@@ -1,0 +1,3 @@
+//! The signing page's engine.
+
+fn main() {}

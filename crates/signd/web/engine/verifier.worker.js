@@ -1,0 +1,4 @@
+import * as program from 'tpmfido:verifier';
+import { serve } from './serve.js';
+
+serve(program, '/assets/verifier.wasm');
