@@ -1,9 +1,9 @@
 //! How values become the bytes that are signed, and bytes become text.
 
-use aws_lc_rs::digest::{SHA256, digest};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 
 /// RFC 8785.
 ///
@@ -14,9 +14,7 @@ pub fn canonical_json(value: &impl Serialize) -> String {
 }
 
 pub fn sha256(bytes: impl AsRef<[u8]>) -> [u8; 32] {
-    let mut hash = [0; 32];
-    hash.copy_from_slice(digest(&SHA256, bytes.as_ref()).as_ref());
-    hash
+    Sha256::digest(bytes).into()
 }
 
 pub fn sha256_hex(bytes: impl AsRef<[u8]>) -> String {

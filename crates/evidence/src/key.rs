@@ -1,10 +1,6 @@
 //! ECDSA P-256 as WebCrypto has it: keys as JWK, signatures as r‖s in base64url.
 
-use aws_lc_rs::rand::SystemRandom;
-use aws_lc_rs::signature::{
-    ECDSA_P256_SHA256_ASN1, ECDSA_P256_SHA256_FIXED, ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, KeyPair,
-    ParsedPublicKey, UnparsedPublicKey,
-};
+use docsign::{Hash, Scheme};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -15,7 +11,7 @@ use crate::{Invalid, base64url, canonical_json, from_base64url, require, sha256_
 #[serde(try_from = "Value", into = "Value")]
 pub struct PublicKey {
     /// Uncompressed.
-    point: Vec<u8>,
+    pub(crate) point: Vec<u8>,
 }
 
 impl PublicKey {
@@ -30,7 +26,7 @@ impl PublicKey {
     pub(crate) fn from_coordinates(x: &[u8], y: &[u8]) -> Result<Self, Invalid> {
         require(x.len() == 32 && y.len() == 32, "its x and y are not 32 bytes each")?;
         let point = [&[4], x, y].concat();
-        require(ParsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, &point).is_ok(), "its point is not on the curve")?;
+        require(docsign::PublicKey::p256(&point).is_some(), "its point is not on the curve")?;
         Ok(Self { point })
     }
 
@@ -46,13 +42,21 @@ impl PublicKey {
     /// WebCrypto does not normalise s, so both forms of a signature pass: never use one as an identifier.
     #[must_use]
     pub fn verify(&self, message: impl AsRef<[u8]>, signature_base64url: &str) -> bool {
-        let key = UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, &self.point);
-        from_base64url(signature_base64url).is_some_and(|signature| key.verify(message.as_ref(), &signature).is_ok())
+        from_base64url(signature_base64url).is_some_and(|signature| self.verify_fixed(message.as_ref(), &signature))
     }
 
     #[must_use]
     pub(crate) fn verify_der(&self, message: &[u8], signature: &[u8]) -> bool {
-        UnparsedPublicKey::new(&ECDSA_P256_SHA256_ASN1, &self.point).verify(message, signature).is_ok()
+        self.holds(Scheme::Ecdsa(Hash::Sha256), message, signature)
+    }
+
+    #[must_use]
+    pub(crate) fn verify_fixed(&self, message: &[u8], signature: &[u8]) -> bool {
+        self.holds(Scheme::EcdsaFixed(Hash::Sha256), message, signature)
+    }
+
+    fn holds(&self, scheme: Scheme, message: &[u8], signature: &[u8]) -> bool {
+        docsign::PublicKey::p256(&self.point).is_some_and(|key| scheme.verify_with(&key, message, signature).is_ok())
     }
 }
 
@@ -70,26 +74,10 @@ impl From<PublicKey> for Value {
     }
 }
 
-/// A client's key for one ceremony. It is never written anywhere.
-pub struct PrivateKey(EcdsaKeyPair);
-
-impl PrivateKey {
-    pub fn generate() -> Self {
-        Self(EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).expect("the system has a random source"))
-    }
-
-    pub fn public(&self) -> PublicKey {
-        PublicKey { point: self.0.public_key().as_ref().to_vec() }
-    }
-
-    pub fn sign(&self, message: impl AsRef<[u8]>) -> String {
-        base64url(self.0.sign(&SystemRandom::new(), message.as_ref()).expect("the system has a random source"))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::PrivateKey;
 
     #[test]
     fn signature_holds_only_for_its_key_and_message() {

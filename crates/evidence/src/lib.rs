@@ -7,6 +7,7 @@ pub mod multiparty;
 pub mod ots;
 pub mod passkey;
 pub mod record;
+#[cfg(not(target_family = "wasm"))]
 pub mod session;
 pub mod typed;
 pub mod verdict;
@@ -14,10 +15,14 @@ pub mod verdict;
 mod encoding;
 mod key;
 mod name;
+#[cfg(not(target_family = "wasm"))]
+mod private_key;
 
 pub use encoding::{base64url, canonical_json, from_base64url, is_hex, is_id, sha256, sha256_hex};
-pub use key::{PrivateKey, PublicKey};
+pub use key::PublicKey;
 pub use name::{check_name_against_address, signer_name};
+#[cfg(not(target_family = "wasm"))]
+pub use private_key::PrivateKey;
 
 /// Why something was not accepted, as a clause that starts in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -13,12 +13,23 @@ pub fn build(out: &Path) -> Result<(), String> {
     let target_dir = out.ancestors().nth(4).unwrap_or(out).join("pages");
 
     let mut cargo = cargo(&root)?;
-    cargo.args(["build", "--locked", "--package=engine", "--features=browser", "--target", TARGET, "--profile", profile]);
+    cargo.args([
+        "build",
+        "--locked",
+        "--package=engine",
+        "--features=browser",
+        "--target",
+        TARGET,
+        "--profile",
+        profile,
+    ]);
     cargo.arg("--target-dir").arg(&target_dir).current_dir(&root).stdout(std::io::stderr());
     for for_the_host in ["RUSTFLAGS", "RUSTC_WRAPPER", "RUSTC_WORKSPACE_WRAPPER", "CARGO_BUILD_TARGET"] {
         cargo.env_remove(for_the_host);
     }
-    cargo.env("CARGO_ENCODED_RUSTFLAGS", without_home());
+    // The Brainpool crates would otherwise bring unrolled arithmetic, which is large and slow to compile.
+    let backends = ["bp256", "bp384"].map(|curve| format!("--cfg={curve}_backend=\"bigint\""));
+    cargo.env("CARGO_ENCODED_RUSTFLAGS", [&backends[..], &without_home()].concat().join("\x1f"));
     match cargo.status() {
         Ok(status) if status.success() => {}
         Ok(status) => return Err(format!("the engine did not compile ({status})")),
@@ -51,11 +62,10 @@ fn cargo(root: &Path) -> Result<Command, String> {
 }
 
 /// Panics name their source files, and every visitor would get the builder's home folder with them.
-fn without_home() -> String {
+fn without_home() -> Vec<String> {
     let home = env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")));
     let registries = home.and_then(|home| home.join("registry/src").read_dir().ok()).into_iter().flatten().flatten();
-    let flags: Vec<String> = registries.map(|it| format!("--remap-path-prefix={}=", it.path().display())).collect();
-    flags.join("\x1f")
+    registries.map(|it| format!("--remap-path-prefix={}=", it.path().display())).collect()
 }
 
 const TARGET: &str = "wasm32-unknown-unknown";

@@ -173,8 +173,12 @@ fn signature(key: &SigningKey, uri: &str, digest: &[u8]) -> Result<String> {
 fn fixed_width(algorithm: KeyAlgorithm, signature: Vec<u8>) -> Result<Vec<u8>, SignerError> {
     let converted = match algorithm {
         KeyAlgorithm::Rsa { .. } => Ok(signature),
-        KeyAlgorithm::P256 => p256::ecdsa::Signature::from_der(&signature).map(|signature| signature.to_vec()),
-        KeyAlgorithm::P384 => p384::ecdsa::Signature::from_der(&signature).map(|signature| signature.to_vec()),
+        KeyAlgorithm::P256 => {
+            p256::ecdsa::Signature::from_der(&signature).map(|signature| signature.to_bytes().to_vec())
+        }
+        KeyAlgorithm::P384 => {
+            p384::ecdsa::Signature::from_der(&signature).map(|signature| signature.to_bytes().to_vec())
+        }
     };
     converted.map_err(|_| SignerError::Failed("the key's signature is not DER".into()))
 }

@@ -30,6 +30,14 @@ pub fn verify(
     Ok(Verifier { trust: &trust, keys: &keys, service: service.as_ref() }.verify_pdf(&source).json().to_string())
 }
 
+/// A signer's check of file 0, which the service has just sealed for them.
+#[wasm_bindgen(js_name = checkSeal)]
+pub fn check_seal(now: f64, payload_hash: &str) -> Result<(), JsError> {
+    let (trust, keys) = (Trust::new(Vec::new(), engine::time(now)?), TrustedKeys::default());
+    let verifier = Verifier { trust: &trust, keys: &keys, service: None };
+    verifier.verify_seal(&engine::file(0).ok_or_else(no_file)?, payload_hash).map_err(|why| JsError::new(&why))
+}
+
 /// What trusting file 0 would mean: its certificates, and the fingerprints of its services' keys.
 #[wasm_bindgen]
 pub fn describe() -> Result<String, JsError> {

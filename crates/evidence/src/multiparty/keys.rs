@@ -1,9 +1,8 @@
 //! The Ed25519 keys with which services countersign.
 
-use aws_lc_rs::signature::{ED25519, UnparsedPublicKey};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use docsign::{Certificate, Error};
+use docsign::{Certificate, Error, PublicKey, Scheme};
 use serde::Deserialize;
 
 use crate::sha256_hex;
@@ -27,7 +26,7 @@ impl ServerKey {
     }
 
     pub(super) fn has_signed(self, message: &[u8], signature: &[u8]) -> bool {
-        UnparsedPublicKey::new(&ED25519, self.0).verify(message, signature).is_ok()
+        Scheme::Ed25519.verify_with(&PublicKey::bare(Scheme::Ed25519, &self.0), message, signature).is_ok()
     }
 
     fn spki(self) -> Vec<u8> {
@@ -45,7 +44,8 @@ impl TrustedKeys {
         if self.add_file(file).map_err(unusable)? {
             return Ok(Certificate::from_file_bytes(file).unwrap_or_default());
         }
-        let help = "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
+        let help =
+            "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
         Certificate::from_file_bytes(file).map_err(|error| Error::refused(error.to_string(), help))
     }
 

@@ -1,6 +1,5 @@
 use std::collections::HashSet;
 
-use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
@@ -112,7 +111,10 @@ impl Record {
     pub const SIGNED: &str = "signed";
 
     /// The double computation: the ID is the hash of the record without it, and the signature covers both.
-    pub fn countersign(&mut self, key: &Ed25519KeyPair, certificate: &[u8]) {
+    #[cfg(not(target_family = "wasm"))]
+    pub fn countersign(&mut self, key: &aws_lc_rs::signature::Ed25519KeyPair, certificate: &[u8]) {
+        use aws_lc_rs::signature::KeyPair;
+
         let public = ServerKey(std::array::from_fn(|at| key.public_key().as_ref()[at]));
         self.server = Server {
             algorithm: ALGORITHM.into(),

@@ -1,9 +1,10 @@
 //! What a signer's key signs.
 
-use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED, UnparsedPublicKey};
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use jiff::Timestamp;
+
+use crate::PublicKey;
 
 pub struct Statement<'a> {
     pub name: &'a str,
@@ -27,10 +28,11 @@ impl Statement<'_> {
         let text = format!("SN:1|N:{name}|DH:{document_hash}|DR:1|PI:{package_id}|SE:{email}|TS:{time}");
         let spki = STANDARD.decode(public_key).unwrap_or_default();
         let point = spki.strip_prefix(P256_SPKI).filter(|point| point.len() == 65 && point[0] == 4);
-        let key = UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point.ok_or("the key is not a P-256 SPKI")?);
+        let key = PublicKey { point: point.ok_or("the key is not a P-256 SPKI")?.to_vec() };
         let signature = URL_SAFE_NO_PAD.decode(signature).unwrap_or_default();
-        key.verify(text.as_bytes(), &signature).map_err(|_| "the signature does not match the statement")?;
-        Ok(text)
+        key.verify_fixed(text.as_bytes(), &signature)
+            .then_some(text)
+            .ok_or("the signature does not match the statement")
     }
 }
 

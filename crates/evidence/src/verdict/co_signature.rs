@@ -1,6 +1,6 @@
 //! FreeSign's ML-DSA co-signature over the signed attributes, one of which names its key.
 
-use docsign::{Attributes, Problem};
+use docsign::{Attributes, Problem, ProblemKind, PublicKey, Scheme};
 
 use super::embedded::values;
 use crate::record::oids;
@@ -25,6 +25,12 @@ pub fn check(attributes: &Attributes) -> Result<Option<&'static str>, Problem> {
     if named != algorithm || *key_hash != sha256(key) {
         return Err(fails("its key is not the one that the signer named"));
     }
-    let _ = signature;
-    Err(docsign::ProblemKind::Uncheckable.because("the post-quantum co-signature cannot be checked"))
+    let scheme =
+        Scheme::from_oid(&algorithm).filter(|it| matches!(it, Scheme::MlDsa44 | Scheme::MlDsa65 | Scheme::MlDsa87));
+    let unknown = || format!("the post-quantum co-signature's algorithm {algorithm} is not supported");
+    let scheme = scheme.ok_or_else(|| ProblemKind::Uncheckable.because(unknown()))?;
+    scheme
+        .verify_with(&PublicKey::bare(scheme, key), &attributes.signed_der, signature)
+        .map_err(|_| fails("it is wrong"))?;
+    Ok(Some("the post-quantum ML-DSA co-signature holds, with the key that the signer named"))
 }

@@ -23,6 +23,7 @@ impl Verdict {
         let mut object = json!({
             "verified": self.verified(),
             "standing": self.failure().map_or("verified", ProblemKind::name),
+            "needs_password": matches!(self.report, Err(docsign::Error::NeedsPassword | docsign::Error::WrongPassword)),
             "caveat": self.caveat(),
             "format": self.report.as_ref().ok().map(format),
             "problems": texts(&problems),

@@ -1,5 +1,7 @@
 // Pages are built from nodes and text, never from markup, so what users wrote stays text.
 
+export { sentence } from '../text.js';
+
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
@@ -48,13 +50,4 @@ export function offerPdf(link, bytes, name) {
   URL.revokeObjectURL(link.href);
   link.href = URL.createObjectURL(new Blob([bytes], { type: 'application/pdf' }));
   link.download = name;
-}
-
-/**
- * An error as a sentence.
- * @param {unknown} error
- */
-export function sentence(error) {
-  const text = error instanceof Error ? error.message : String(error);
-  return text.replace(/^\p{Ll}/u, (first) => first.toUpperCase()).replace(/[^.!?]$/, '$&.');
 }

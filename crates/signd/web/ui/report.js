@@ -1,38 +1,23 @@
 // A verification's report, as elements.
-import { element, offerPdf, sentence } from './dom.js';
+import { cardsOf } from '../verify/cards.js';
+import { summarize } from '../verify/summary.js';
+import { element, offerPdf } from './dom.js';
 
-/** @typedef {import('../verify/document.js').Report} Report */
-/** @typedef {import('../verify/finding.js').Check} Check */
+/** @typedef {import('../verify/summary.js').Check} Check */
 
 /** Each state's mark, and its name for a screen reader. */
 const MARKS = { ok: ['✓', 'Passed'], warning: ['!', 'Caution'], error: ['✕', 'Failed'], info: ['i', 'Note'] };
 
-/** @type {Record<Report['verdict'], [Check['state'], string, string]>} */
-const VERDICTS = {
-  verified: ['ok', 'Intact and trusted', 'The content is as it was signed, and you trust each signer’s certificate.'],
-  caution: ['warning', 'Intact and trusted, with a caution', 'Every signature holds, but read the caution below before you rely on it.'],
-  'earlier-untrusted': ['warning', 'Verified, but an earlier signature is not trusted', 'The people named below signed this document. It was sent to them with a signature in it, and nothing that you trust vouches for that one.'],
-  untrusted: ['warning', 'Intact, but not trusted', 'The content is as it was signed, but nothing that you trust vouches for a signer. Anyone can make a certificate in any name.'],
-  unsigned: ['info', 'Not signed', 'This PDF holds no digital signature by a signer. A picture of a signature proves nothing.'],
-  failed: ['error', 'Unable to verify', 'Do not rely on this document. The reason is below.'],
-};
-
 /**
- * @param {Report} report
+ * @param {import('../verify/report.js').Report} report
  * @param {{name: string, bytes: import('../bytes.js').Bytes}} file
+ * @param {string} [authority] The SHA-256 of the page's own CA.
  */
-export function reportView({ verdict, cause, signatures, records }, file) {
-  const [state, title, text] = VERDICTS[verdict];
-  const summary = element('div', {}, element('h1', {}, title), element('p', {}, cause ? sentence(cause) : text));
-  return [
-    element('div', { class: `verdict ${state}`, 'data-verdict': verdict }, mark(state), summary),
-    ...records.map((record) => card(
-      [element('h2', {}, record.title)],
-      [record.verified ? pill('ok', 'Verified') : pill('error', 'Unable to verify')],
-      element('p', {}, record.summary), checkList(record.checks), ...factList(record.facts),
-    )),
-    ...signatures.map((signature) => signatureCard(signature, file)),
-  ];
+export function reportView(report, file, authority) {
+  const { verdict, state, title, text, lines } = summarize(report);
+  const summary = element('div', {}, element('h1', {}, title), ...[text, ...lines].map((line) => element('p', {}, visible(line))));
+  const banner = element('div', { class: `verdict ${state}`, 'data-verdict': verdict, 'data-standing': report.standing }, mark(state), summary);
+  return [banner, ...cardsOf(report, authority).map((card) => cardView(card, file))];
 }
 
 /** @param {Check[]} checks */
@@ -44,32 +29,23 @@ export function checkItems(checks) {
 }
 
 /**
- * @param {import('../verify/signature.js').SignatureReport} signature
+ * @param {import('../verify/summary.js').Card} card
  * @param {{name: string, bytes: import('../bytes.js').Bytes}} file
  */
-function signatureCard({ certificate, field, isTimestamp, intact, trusted, end, checks, facts }, file) {
-  // A name is shown only once its key is known to have signed.
-  const heading = element('h2', {}, element('bdi', {}, visible(certificate?.name ?? `Field “${field}”`)));
-  const role = isTimestamp ? 'Timestamp over the document' : (certificate?.email ?? 'Signature');
-  const pills = [intact ? pill('ok', 'Intact') : pill('error', 'Not intact'), ...(certificate ? [trusted ? pill('ok', 'Trusted') : pill('warning', 'Not trusted')] : [])];
-  const extras = [];
-  if (end > 0 && checks.some(({ title, state }) => title === 'Later changes' && state !== 'ok')) {
+function cardView({ heading, role, pills, text, checks, facts, signedBytes }, file) {
+  const names = [element('h2', {}, element('bdi', {}, visible(heading))), ...(role ? [element('p', { class: 'quiet' }, element('bdi', {}, visible(role)))] : [])];
+  const top = element('div', { class: 'row spread' }, element('div', {}, ...names), element('div', { class: 'row' }, ...pills.map(([state, name]) => pill(state, name))));
+  const card = element('article', { class: 'card stack' }, top, ...(text ? [element('p', {}, visible(text))] : []), element('ul', { class: 'checks' }, ...checkItems(checks)));
+  if (signedBytes) {
     const link = element('a', { class: 'button' }, 'Download the version that was signed');
-    offerPdf(link, file.bytes.subarray(0, end), `${file.name.replace(/\.pdf$/i, '')}-as-signed.pdf`);
-    extras.push(link);
+    offerPdf(link, file.bytes.subarray(0, signedBytes), `${file.name.replace(/\.pdf$/i, '')}-as-signed.pdf`);
+    card.append(link);
   }
-  return card([heading, element('p', { class: 'quiet' }, element('bdi', {}, visible(role)))], pills, checkList(checks), ...extras, ...factList(facts));
+  card.append(...factList(facts));
+  return card;
 }
 
-/** @param {Node[]} heading @param {Node[]} pills @param {...Node} body */
-function card(heading, pills, ...body) {
-  return element('article', { class: 'card stack' }, element('div', { class: 'row spread' }, element('div', {}, ...heading), element('div', { class: 'row' }, ...pills)), ...body);
-}
-
-/** @param {Check[]} checks */
-const checkList = (checks) => element('ul', { class: 'checks' }, ...checkItems(checks));
-
-/** @param {import('../verify/finding.js').Fact[]} facts */
+/** @param {import('../verify/summary.js').Fact[]} facts */
 function factList(facts) {
   const rows = facts.flatMap(([label, value]) => [element('dt', {}, label), element('dd', {}, element('bdi', {}, visible(value)))]);
   return facts.length ? [element('details', {}, element('summary', {}, 'Details'), element('dl', { class: 'facts' }, ...rows))] : [];
