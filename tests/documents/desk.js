@@ -3,7 +3,10 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { Home } from '../support/home.js';
+import { assertPageAgrees } from '../support/page-engine.js';
 import { SoftHsm, TOKEN_PIN } from '../support/softhsm.js';
+
+const PAGE_BYTES = 64 * 2 ** 20;
 
 export class Desk {
   #names = 0;
@@ -57,13 +60,15 @@ export class Desk {
     return { ...result, dir, outputOf: (file) => path.join(dir, path.basename(file)) };
   }
 
-  /** The report of `verify --json`, with `why` for all its problems as one text. */
+  /** The report of `verify --json`, with `why` for all its problems as one text. /verify must give the same for a PDF. */
   async verify(file, { trust = [this.root], args = [], ...options } = {}) {
     const trusted = trust.flatMap((anchor) => ['--trust', anchor]);
     const { code, stdout, output } = await this.home.run(['verify', file, '--json', ...trusted, ...args], options);
     assert.ok(stdout.startsWith('{'), output);
     const report = JSON.parse(stdout);
     assert.equal(code, report.verified ? 0 : 1);
+    const isAsOnThePage = trust.length > 0 && args.length === 0 && Object.keys(options).length === 0;
+    if (isAsOnThePage && path.extname(file) === '.pdf' && fs.statSync(file).size <= PAGE_BYTES) await assertPageAgrees(report, file, { trust });
     return { ...report, why: [report, ...report.signatures].flatMap(({ problems }) => problems).join('\n') };
   }
 

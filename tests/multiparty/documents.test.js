@@ -11,7 +11,7 @@ import { needsShared, sharedPath } from '../support/shared.js';
 import { Forger, replaced } from './forger.js';
 import { Package, assertRefused, jpeg, ok, person, sha256 } from './people.js';
 import { Stage } from './stage.js';
-import { assertVerified, certificateFile, save, verifyAsPage, verifyCommand } from './verifiers.js';
+import { assertVerified, certificateFile, save, verifyCommand, verifyInBoth } from './verifiers.js';
 
 let stage, keys, peer;
 before(async () => {
@@ -70,8 +70,8 @@ test('a broken or outdated signature is refused at upload, and fails the PDF of 
     d.h = sha256(broken);
   });
   const { code, stdout } = await verifyCommand(forged, forger.keys);
-  assert.match(stdout, /^Unable to verify: .*the original already had is not intact/);
-  const { verdict, signatures } = await verifyAsPage(forged, forger.keys);
+  assert.match(stdout, /^Unable to verify: .*the original already had is not intact/m);
+  const { verdict, signatures } = await verifyInBoth(forged, forger.keys);
   assert.deepEqual([code, verdict, signatures.map(({ intact }) => intact)], [1, 'failed', [false, true]]);
 });
 

@@ -1,8 +1,8 @@
 // Changes a finished PDF in place, as a service with keys of its own could.
+import { execFileSync } from 'node:child_process';
 import { X509Certificate, generateKeyPairSync, sign } from 'node:crypto';
 import fs from 'node:fs';
 import canonicalize from 'canonicalize';
-import { readStamp } from '../../crates/signd/web/multiparty/stamp.js';
 import { BIN } from '../support/home.js';
 import { runOk } from '../support/process.js';
 import { sha256 } from './people.js';
@@ -17,7 +17,12 @@ export function imageIn(pdf, name) {
   return { width, height, data: pdf.subarray(index + head.length, index + head.length + length) };
 }
 
-export const recordIn = (pdf) => JSON.parse(Buffer.from(readStamp(imageIn(pdf, 'ChromaCode'))));
+export function recordIn(pdf) {
+  const [{ width, height, data }, png, record] = [imageIn(pdf, 'ChromaCode'), save('', 'png'), save('', 'json')];
+  execFileSync('convert', ['-size', `${width}x${height}`, '-depth', '8', 'rgb:-', `png24:${png}`], { input: data });
+  execFileSync(BIN, ['stamp', 'decode', png, '--out', record], { stdio: 'ignore' });
+  return JSON.parse(fs.readFileSync(record));
+}
 
 /** The lowest level leaves room for a record that has grown. */
 export async function withRecord(pdf, record) {

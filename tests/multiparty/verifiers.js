@@ -3,9 +3,8 @@ import assert from 'node:assert/strict';
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { multipartyCheck } from '../../crates/signd/web/multiparty/verify.js';
-import { verifyDocument } from '../../crates/signd/web/verify/document.js';
 import { BIN } from '../support/home.js';
+import { assertPageAgrees, shown } from '../support/page-engine.js';
 import { run, temporaryDirectory } from '../support/process.js';
 
 const directory = temporaryDirectory('verified');
@@ -20,30 +19,30 @@ export function save(bytes, extension = 'pdf') {
 /** `keys` is what /.well-known/signing-keys gives. */
 export const verifyCommand = (pdf, keys, ...flags) => run(BIN, ['verify', save(pdf), '--trust', save(JSON.stringify(keys), 'json'), ...flags]);
 
-/** The code of /verify, run in Node. */
-export function verifyAsPage(pdf, { keys }) {
-  return verifyDocument(new Uint8Array(pdf), { anchors: [] }, [multipartyCheck(async () => keys.map((key) => key.public_key))]);
+/** The report, which the command and the page must share, with what /verify shows of it. */
+export async function verifyInBoth(pdf, keys) {
+  const { code, stdout, output } = await verifyCommand(pdf, keys, '--json');
+  const report = JSON.parse(stdout);
+  assert.equal(code, report.verified ? 0 : 1, output);
+  await assertPageAgrees(report, pdf, { service: (path) => (path === '/.well-known/signing-keys' ? JSON.stringify(keys) : undefined) });
+  return { ...report, ...shown(report) };
 }
 
 /** Returns the record. */
 export async function assertVerified(pdf, keys, pageVerdict = 'verified') {
-  const { code, stdout, output } = await verifyCommand(pdf, keys, '--json');
-  assert.equal(code, 0, output);
-  const { verdict, records, cause, signatures } = await verifyAsPage(pdf, keys);
-  assert.deepEqual([records[0]?.verified, verdict], [true, pageVerdict], JSON.stringify([cause, records[0]?.summary, signatures.map(({ checks }) => checks)]));
-  const report = JSON.parse(stdout);
-  assert.ok(report.verified && report.multi_party.verified);
-  return report.multi_party.record;
+  const { verified, multi_party: outcome, verdict, why } = await verifyInBoth(pdf, keys);
+  assert.deepEqual([verified, outcome?.verified, verdict], [true, true, pageVerdict], why);
+  return outcome.record;
 }
 
 export async function assertUnable(pdf, keys, reason) {
   const { code, stdout } = await verifyCommand(pdf, keys);
-  assert.match(stdout, /^Unable to verify: /);
+  assert.match(stdout, /^Unable to verify: /m);
   assert.match(stdout, reason);
   assert.equal(code, 1);
-  const { verdict, records, cause } = await verifyAsPage(pdf, keys);
-  assert.deepEqual([verdict, records[0]?.verified], ['failed', false], cause);
-  assert.match(records[0].summary, reason);
+  const { verdict, cards, multi_party: outcome } = await verifyInBoth(pdf, keys);
+  assert.deepEqual([verdict, outcome.verified], ['failed', false]);
+  assert.match(cards[0].text, reason);
 }
 
 /** The certificate of the current key, as a PEM file. */

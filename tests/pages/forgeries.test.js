@@ -1,4 +1,4 @@
-// A signed PDF, changed in ways that have fooled viewers. /verify's checks must accept none of them.
+// A signed PDF, changed in ways that have fooled viewers. Neither the command nor /verify may accept one.
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
 import { appendTo, catalog, deflated, FORM, makePdf, objectOf, ONE_PAGE, page, stream, words } from '../documents/pdf-maker.js';
@@ -18,11 +18,11 @@ const BAITED = {
   11: '<</Type/Annot/Subtype/Square/Rect[0 0 99 99]/F 2>>',
 };
 
-let shop, pdf, field, signature, range;
+const [signature, field] = [60, 61];
+let shop, pdf, range;
 before(async () => {
   shop = await Workshop.create();
   pdf = shop.sign(makePdf(BAITED));
-  [, field, signature] = pdf.toString('latin1').match(/\n(\d+) 0 obj\n[^\n]*\/FT \/Sig[^\n]*\/V (\d+) 0 R/).map(Number);
   range = objectOf(pdf, signature).match(/\[([\d ]+)\]/)[1].split(' ').map(Number);
 });
 
@@ -36,7 +36,7 @@ const followedBy = (text) => Buffer.concat([pdf, Buffer.from(text, 'latin1')]);
 const inPlace = (from, to) => Buffer.from(pdf.toString('latin1').replace(from, to), 'latin1');
 const ranged = (numbers) => later(edit(signature, /\[[\d ]+\]/, `[${numbers.join(' ')}]`));
 const newWidget = (entries) => later({
-  ...edit(1, '/Fields [', '/Fields [90 0 R '),
+  ...edit(1, '/Fields[', '/Fields[90 0 R '),
   3: objectOf(pdf, 3).replace('/Annots[', '/Annots[90 0 R '),
   90: `<</Subtype/Widget/AP<</N 91 0 R>>${entries}>>`,
   91: WHITE_BOX,
@@ -58,11 +58,11 @@ const FORGERIES = {
   'another font': [() => later({ 5: ONE_PAGE[5].replace('Helvetica', 'Symbol') }), /changed/],
   'a crop inherited by the pages': [() => later(edit(2, '/Kids', '/CropBox[0 0 9 9]/Kids')), /settings of the pages/],
   'a wrong page count': [() => later(edit(2, '/Count 2', '/Count 1')), /settings of the pages/],
-  'an added page': [() => later({ ...edit(2, '] /Count 2', ' 90 0 R] /Count 3'), 90: page() }), /a page was added/],
+  'an added page': [() => later({ ...edit(2, ']/Count 2', ' 90 0 R]/Count 3'), 90: page() }), /a page was added/],
   'a removed page': [() => later(edit(2, '[3 0 R ', '[')), /a page was removed/],
   'another catalogue': [() => later({ 90: objectOf(pdf, 1) }, { root: '90 0 R' }), /catalogue was replaced/],
   'a removed signature': [() => later(edit(1, ` ${field} 0 R`, '')), /removed the signature/],
-  'a layer switched on': [() => later(edit(1, '/OFF [9 0 R]', '/OFF []')), /layers, scripts/],
+  'a layer switched on': [() => later(edit(1, '/OFF[9 0 R]', '/OFF[]')), /layers, scripts/],
   'a script on opening': [() => later(edit(1, '/Pages', '/OpenAction<</S/JavaScript/JS(1)>>/Pages')), /layers, scripts/],
   'an XFA form': [() => later({ ...edit(1, '/Fields', '/XFA 90 0 R/Fields'), 90: stream('<x/>') }), /form's settings/],
   'an added annotation': [() => later({ ...edit(3, '11 0 R', '11 0 R 90 0 R'), 90: BAITED[11] }), /comment or drawing on page 1/],
@@ -76,7 +76,7 @@ const FORGERIES = {
   'a new text field': [() => newWidget('/FT/Tx/T(new)/Rect[0 0 99 99]'), /form field was added/],
   'an empty signature field as a cover': [() => newWidget('/FT/Sig/T(new)/Rect[0 0 99 99]'), /laid over page 1/],
   'a signature field with a script': [() => newWidget('/FT/Sig/T(new)/Rect[0 0 0 0]/AA<<>>'), /script or an action/],
-  'a comment posing as a signature field': [() => later({ ...edit(1, '/Fields [', '/Fields [90 0 R '), ...edit(3, '11 0 R', '11 0 R 90 0 R'), 90: '<</Subtype/Text/FT/Sig/T(new)/Rect[0 0 0 0]>>' }), /comment or drawing/],
+  'a comment posing as a signature field': [() => later({ ...edit(1, '/Fields[', '/Fields[90 0 R '), ...edit(3, '11 0 R', '11 0 R 90 0 R'), 90: '<</Subtype/Text/FT/Sig/T(new)/Rect[0 0 0 0]>>' }), /comment or drawing/],
   'the signature used again for a cover': [() => newWidget(`/FT/Sig/T(new)/Rect[0 0 99 99]/V ${signature} 0 R`), /not part of the revision/],
   "another picture for the signature": [() => later({ ...edit(field, /\/N \d+/, '/N 90'), 90: WHITE_BOX }), /signature field was changed/],
   'a cross-reference into the signed bytes': [() => later({ 4: pdf.indexOf('8 0 obj') }), /hidden content into use/],
@@ -114,8 +114,7 @@ test('a key that may be added is held fixed in a dictionary that the page draws 
 
 test('a default font for a comment cannot be added later', async () => {
   const signed = shop.sign(makePdf({ 3: page('/Annots[6 0 R]'), 6: '<</Subtype/FreeText/Rect[0 0 99 99]/DA(/Helv 9 Tf)/Contents(Fee 100)>>' }));
-  const form = objectOf(signed, 1).match(/AcroForm (\d+)/)[1];
-  await shop.assertVerdict(appendTo(signed, { [form]: objectOf(signed, form).replace('/Fields', '/DR<</Font<</Helv 5 0 R>>>>/Fields') }), 'failed', /form's settings/);
+  await shop.assertVerdict(appendTo(signed, { 1: objectOf(signed, 1).replace('/Fields', '/DR<</Font<</Helv 5 0 R>>>>/Fields') }), 'failed', /form's settings/);
 });
 
 test('content that only a lenient viewer finds is held fixed too', async () => {

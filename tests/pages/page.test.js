@@ -143,7 +143,7 @@ test('the pages with a service that has no options', async (t) => {
     assert.equal((await site.verify(file)).verdict, 'unsigned');
     assert.match((await site.verify(shop.file(shop.sign(makePdf())))).text, /Intact, but not trusted.*Intact\s+Not trusted/s);
     await (await site.verifier.$('#anchor-file')).uploadFile(file);
-    await site.verifier.waitForSelector('#problem ::-p-text(holds no certificate)');
+    await site.verifier.waitForSelector('#problem ::-p-text(not an X.509 certificate)');
     await (await site.verifier.$('#anchor-file')).uploadFile(site.write('large.pem', fs.readFileSync(shop.root, 'latin1').padEnd(2 ** 20 + 1)));
     await site.verifier.waitForSelector('#problem ::-p-text(too large to be a certificate)');
     await (await site.verifier.$('#anchor-file')).uploadFile(shop.root);
@@ -183,7 +183,7 @@ test('a timestamp, validation data and an OpenTimestamps proof reach the file an
   assert.match(fs.readFileSync(first, 'latin1'), /%%EOF.*%%EOF.*\/DSS/s);
   const { verdict, text } = await site.verify(first);
   assert.equal(verdict, 'verified', text);
-  assert.match(text, /Only validation data.*Test Timestamps” saw this signature.*waits for a Bitcoin block/s);
+  assert.match(text, /Validation data was added.*Test Timestamps” saw this.*still pending/s);
   calendar.mined = true;
   await waitFor('the finished proof', async () => (await site.verify(first)).text.includes(`names Bitcoin block ${Calendar.HEIGHT}`));
 

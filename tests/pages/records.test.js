@@ -1,21 +1,14 @@
-// /verify's checks of what FreeSign puts into a signature, on records that are made here so that they can be wrong.
-// `tpmfido verify` must agree on each piece of evidence.
+// The checks of what FreeSign puts into a signature, on records that are made here so that they can be wrong.
 import assert from 'node:assert/strict';
-import { generateKeyPairSync, sign } from 'node:crypto';
+import { createHash, generateKeyPairSync, sign } from 'node:crypto';
 import { before, test } from 'node:test';
 import { encodeCBOR } from '@levischuck/tiny-cbor';
+import { keccak_256 } from '@noble/hashes/sha3.js';
 import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
 import canonicalize from 'canonicalize';
-import { Pdf } from '../../crates/signd/web/pdf/document.js';
 import { checkName } from '../../crates/signd/web/signer-name.js';
-import { changesBetween } from '../../crates/signd/web/verify/changes.js';
-import { Invalid } from '../../crates/signd/web/verify/finding.js';
-import { readProof } from '../../crates/signd/web/verify/opentimestamps.js';
-import { appendTo, catalog, makePdf, page, words } from '../documents/pdf-maker.js';
-import { BIN } from '../support/home.js';
-import { run } from '../support/process.js';
-import { seededRandom } from '../support/random.js';
-import { certificateIn, octets, oid, sequence, sha256, Workshop } from './workshop.js';
+import { appendTo, catalog, makePdf, page, stream, words } from '../documents/pdf-maker.js';
+import { octets, oid, sequence, sha256, Workshop } from './workshop.js';
 
 const [PROOF, EVIDENCE, COMMITMENT, CO_SIGNATURE] = [1, 2, 3, 4].map((arc) => `1.3.6.1.4.1.65834.1.${arc}`);
 const ORIGINAL = makePdf();
@@ -27,7 +20,7 @@ before(async () => (shop = await Workshop.create()));
 
 const hashOf = (value) => sha256(canonicalize(value)).toString('hex');
 const signatureOf = (value, { privateKey } = session) => sign('sha256', Buffer.from(canonicalize(value)), { key: privateKey, dsaEncoding: 'ieee-p1363' }).toString('base64url');
-const textOf = (report, title) => report.signatures[0].checks.find((check) => check.title === title).text;
+const textOf = (report, title) => report.cards[0].checks.find((check) => check.title === title).text;
 const sealed = (record, pdf = ORIGINAL) => shop.sign(pdf, { signed: () => ({ [EVIDENCE]: octets(Buffer.from(JSON.stringify(record))) }) });
 
 function evidence(statement = { otp_challenge_id: 'otp_1' }) {
@@ -59,23 +52,13 @@ test('evidence by mail code and by passkey verifies', async () => {
   assert.match(textOf(await shop.assertVerdict(sealed(passkeyEvidence()), 'verified'), 'Evidence'), /with a passkey/);
 });
 
-/** The exit code of `tpmfido verify`, and the problems that it has with the first signature. */
-async function commandsVerdict(pdf) {
-  const { code, stdout } = await run(BIN, ['verify', shop.file(pdf), '--trust', shop.root, '--json']);
-  return { code, problems: JSON.parse(stdout).signatures[0].problems };
-}
-
 for (const [what, make] of [
   ['by mail code', () => evidence()],
   ['by passkey', () => passkeyEvidence()],
   ['by a synced passkey with extensions', () => passkeyEvidence({ flags: 0x9d, tail: encodeCBOR(new Map([['uvm', true]])) })],
   ['whose statement has space that the service trims', () => ({ ...evidence({ otp_challenge_id: 'otp_1', signer_name: ' Test Signer\u0085' }), signer_name: 'Test Signer' })],
 ]) {
-  test(`both verifiers accept evidence ${what}`, async () => {
-    const pdf = sealed(make());
-    await shop.assertVerdict(pdf, 'verified');
-    assert.deepEqual(await commandsVerdict(pdf), { code: 0, problems: [] });
-  });
+  test(`evidence ${what} is accepted`, () => shop.assertVerdict(sealed(make()), 'verified'));
 }
 
 for (const [what, make, why] of [
@@ -108,18 +91,18 @@ for (const [what, make, why] of [
   ['with an empty code', () => sealed(evidence({ otp_challenge_id: '' })), /exactly one proof/],
   ['that holds its private key', () => sealed({ ...evidence(), public_key_jwk: session.privateKey.export({ format: 'jwk' }) }), /not a public P-256 key/],
 ]) {
-  test(`evidence ${what} fails in both verifiers`, async () => {
-    const pdf = make();
-    await shop.assertVerdict(pdf, 'failed', why);
-    const { code, problems } = await commandsVerdict(pdf);
-    assert.equal(code, 1);
+  test(`evidence ${what} fails`, async () => {
+    const { signatures: [{ problems, evidence: shown }] } = await shop.assertVerdict(make(), 'failed', why);
     assert.match(problems[0], /^the evidence fails: /);
+    assert.equal(shown, null);
   });
 }
 
-test("the hosted FreeSign's evidence, which has no tie to the file, is a caution", async () => {
+test("the hosted FreeSign's evidence holds only where the file starts with the document that it names", async () => {
   const record = { ...evidence({ otp_challenge_id: 'otp_1', document_size: undefined }), origin: undefined };
-  await shop.assertVerdict(sealed(record), 'caution', /cannot be tied/);
+  await shop.assertVerdict(sealed(record), 'verified');
+  const { standing } = await shop.assertVerdict(sealed(record, makePdf({ 9: '0' })), 'failed', /another document/);
+  assert.equal(standing, 'uncheckable');
 });
 
 function trail(types = ['created', 'signed', 'sealed'], consent = evidence().payload_hash) {
@@ -135,7 +118,13 @@ function trail(types = ['created', 'signed', 'sealed'], consent = evidence().pay
   const closing = { envelope_id: ENVELOPE, payload_hash: evidence().payload_hash, audit_chain_head_hash: events.at(-1).event_hash, final_pdf_sha256: '0' };
   return { events, envelope: { final_payload_json: canonicalize(closing), final_signature_base64url: signatureOf(closing) } };
 }
-const serviceWith = (served, root = shop.root) => ({ service: { authority: certificateIn(root), trail: async () => served, proof: async () => undefined } });
+function serviceWith(served, { authority = shop.root, anchors = [], ...more } = {}) {
+  const answers = served && {
+    [`/api/envelopes/${ENVELOPE}/audit`]: JSON.stringify({ events: served.events }),
+    [`/api/receipts/${ENVELOPE}`]: JSON.stringify({ envelope: served.envelope, ots_anchors: anchors }),
+  };
+  return { service: { authority, ...answers, ...more } };
+}
 
 test('an audit trail is recomputed, and its absence is only a note', async () => {
   assert.match(textOf(await shop.assertVerdict(sealed(evidence()), 'verified', /^/, serviceWith(trail())), 'Audit trail'), /All 3 events/);
@@ -180,7 +169,7 @@ test('a name may hold an @ only as the proved address', () => {
 });
 
 test("a record under another authority is only its certificate holder's claim", async () => {
-  const { signatures: [{ checks, facts }] } = await shop.assertVerdict(sealed(passkeyEvidence()), 'verified', /does not vouch.*“Test Signer” states that/);
+  const { cards: [{ checks, facts }] } = await shop.assertVerdict(sealed(passkeyEvidence()), 'verified', /does not vouch.*“Test Signer” states that/);
   assert.equal(checks.find(({ title }) => title === 'Evidence').state, 'info');
   assert.deepEqual(facts.filter(([, value]) => value === 'https://sign.test'), [['Site that the record claims', 'https://sign.test']]);
   await shop.assertVerdict(sealed(platform({ signer_email: 'alice@bank.example' })), 'caution', /not that of the person.*“Test Signer” states that/);
@@ -201,25 +190,23 @@ function withPictures(count) {
   return appendTo(ORIGINAL, { 1: catalog(`/AcroForm<</Fields[${refs}]>>`), 3: page(`/Annots[${refs}]`), ...Object.fromEntries(widgets) });
 }
 
-test('new signature fields together cover at most half a page', () => {
-  const changes = (count) => changesBetween(...[ORIGINAL, withPictures(count)].map((bytes) => new Pdf(new Uint8Array(bytes))));
-  assert.equal(changes(2).overlays.length, 2);
-  assert.throws(() => changes(3), /laid over page 1/);
+test('new signature fields together cover at most half a page', async () => {
+  await shop.assertVerdict(sealed(evidence(), withPictures(3)), 'failed', /laid over most of page 1/);
 });
 
 test('what was added or drawn after consent is named', async () => {
-  const told = async (pdf) => (await shop.verify(sealed(evidence(), pdf), serviceWith())).signatures[0].checks.find(({ title }) => title === 'Evidence');
+  const told = async (pdf) => (await shop.verify(sealed(evidence(), pdf), serviceWith())).cards.at(-1).checks.find(({ title }) => title === 'Evidence');
   assert.match((await told(ORIGINAL)).text, /consent is for page 1, and not for the page that was added/);
   const longer = appendTo(ORIGINAL, { 2: '<</Type/Pages/Kids[3 0 R 9 0 R]/Count 2/MediaBox[0 0 595 842]>>', 9: page() });
   assert.match((await told(longer)).text, /not for the 2 pages that were added/);
   const { state, text } = await told(withPictures(1));
   assert.equal(state, 'warning');
-  assert.match(text, /may cover what was on page 1.*no page was added/);
+  assert.match(text, /on page 1, which may hide what was agreed to.*no page was added/);
 });
 
 test('the service is not asked about a document that it did not seal', async () => {
   const other = await shop.ca.issue({ subject: '/CN=Other', issuer: null });
-  await shop.assertVerdict(sealed(evidence()), 'verified', /^/, serviceWith({ events: [], envelope: {} }, other.cert));
+  await shop.assertVerdict(sealed(evidence()), 'verified', /^/, serviceWith({ events: [], envelope: {} }, { authority: other.cert }));
 });
 
 const HEADER = Buffer.from('\0OpenTimestamps\0\0Proof\0\xbf\x89\xe2\xe8\x84\xe8\x92\x94\x01\x08', 'latin1');
@@ -235,26 +222,48 @@ test('an OpenTimestamps proof gives the Merkle root to compare, and must be for 
     },
   });
   await shop.assertVerdict(anchored(), 'verified', new RegExp(`block 128.*${root}`));
-  await shop.assertVerdict(anchored(sha256('other')), 'caution', /made for other bytes/);
+  await shop.assertVerdict(anchored(sha256('other')), 'verified', /proves nothing: it is for other data/);
 });
 
-test('a bad OpenTimestamps proof from the service, or one of the wrong type, is only a caution', async () => {
-  const service = { ...serviceWith().service, proof: async () => Uint8Array.of(1) };
-  await shop.assertVerdict(sealed(evidence()), 'caution', /from the service shows nothing/, { service });
-  await shop.assertVerdict(shop.sign(ORIGINAL, { unsigned: () => ({ [PROOF]: sequence() }) }), 'caution', /in the file shows nothing/);
+test('a bad OpenTimestamps proof from the service, or one of the wrong type, takes nothing away', async () => {
+  const id = `ots_${'2'.repeat(32)}`;
+  const anchors = [];
+  const pdf = shop.sign(ORIGINAL, {
+    signed({ content }) {
+      anchors.push({ id, anchored_hash: sha256(content).toString('hex'), status: 'pending' });
+      return { [EVIDENCE]: octets(Buffer.from(JSON.stringify(evidence()))) };
+    },
+  });
+  const service = serviceWith(trail(), { anchors, [`/api/envelopes/${ENVELOPE}/anchors/${id}/proof.ots`]: 'x' });
+  await shop.assertVerdict(pdf, 'verified', /service's newest OpenTimestamps proof for the file proves nothing/, service);
+  await shop.assertVerdict(shop.sign(ORIGINAL, { unsigned: () => ({ [PROOF]: sequence() }) }), 'verified', /proof for the file proves nothing/);
 });
 
-test('a damaged OpenTimestamps proof is read or refused with a cause', () => {
-  const [random, hash] = [seededRandom('proofs'), sha256('document')];
-  for (let round = 0; round < 2000; round++) {
-    const tree = TREE.with(Math.floor(random() * TREE.length), random() * 256).subarray(0, TREE.length - Math.floor(random() * 3));
-    try {
-      assert.ok(readProof(new Uint8Array(Buffer.concat([HEADER, hash, tree])), hash).blocks.length <= 1);
-    } catch (error) {
-      assert.ok(error instanceof Invalid, error);
-    }
+test('an OpenTimestamps proof that is too deep, or makes too long a message, proves nothing', async () => {
+  for (const [tree, why] of [[Buffer.alloc(9999, 8), /nested too deeply/], [Buffer.concat([Buffer.alloc(8, 0xf3), TREE]), /longer than 4 KiB/]]) {
+    await shop.assertVerdict(shop.sign(ORIGINAL, { unsigned: ({ content }) => ({ [PROOF]: octets(Buffer.concat([HEADER, sha256(content), tree])) }) }), 'verified', why);
   }
-  assert.throws(() => readProof(new Uint8Array(Buffer.concat([HEADER, hash, Buffer.alloc(9999, 8)])), hash), /nested too deeply/);
+});
+
+test("an OpenTimestamps proof's Merkle root is found through every kind of operation", async () => {
+  let root;
+  const pdf = shop.sign(ORIGINAL, {
+    unsigned({ content }) {
+      const older = createHash('ripemd160').update(createHash('sha1').update(sha256(content).reverse().toString('hex')).digest()).digest();
+      root = Buffer.from(keccak_256(older)).reverse().toString('hex');
+      return { [PROOF]: octets(Buffer.concat([HEADER, sha256(content), Buffer.from('f2f3020367000588960d73d71901028001', 'hex')])) };
+    },
+  });
+  await shop.assertVerdict(pdf, 'verified', new RegExp(`block 128.*${root}`));
+});
+
+test('a record without a size finds its document only among the first 4,096 ends', async () => {
+  const withMarks = (marks) => {
+    const pdf = makePdf({ 6: stream('%%EOF.'.repeat(marks)) });
+    return sealed(about(pdf, { document_size: undefined }), pdf);
+  };
+  await shop.assertVerdict(withMarks(4094), 'verified');
+  await shop.assertVerdict(withMarks(4095), 'failed', /another document/);
 });
 
 test('a signature that carries a long revocation list is read', async () => {
@@ -270,7 +279,7 @@ test('an ML-DSA co-signature must be by the announced key, and cannot be dropped
       signed: () => ({ [COMMITMENT]: sequence(algorithm, octets(sha256(named.publicKey))) }),
       unsigned: ({ attributes }) => (shown ? { [CO_SIGNATURE]: sequence(algorithm, octets(shown.publicKey), octets(scheme.sign(attributes, signing.secretKey))) } : {}),
     });
-    assert.match(textOf(await shop.assertVerdict(coSigned(named, named), 'verified'), 'Post-quantum co-signature'), /holds/);
+    await shop.assertVerdict(coSigned(named, named), 'verified', /ML-DSA co-signature holds/);
     await shop.assertVerdict(coSigned(other, other), 'failed', /not the one that the signer named/);
     await shop.assertVerdict(coSigned(named, other), 'failed', /it is wrong/);
     await shop.assertVerdict(coSigned(), 'failed', /was removed/);

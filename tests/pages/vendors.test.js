@@ -1,4 +1,4 @@
-// /verify's checks on signatures that pyHanko made, and on those in the corpus.
+// The checks of the command and of /verify on signatures that pyHanko made, and on those in the corpus.
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { Peer } from '../documents/judges.js';
@@ -36,7 +36,7 @@ for (const [scheme, type, options] of [
     const issuer = await shop.ca.issue({ type, subject: '/CN=Issuer', extensions: CA });
     const key = await shop.ca.issue({ type, issuer });
     const { signatures } = await shop.assertVerdict(await signed({ key, chain: [issuer.cert], ...options }), 'verified');
-    assert.equal(new Map(signatures[0].facts).get('Algorithm'), scheme);
+    assert.equal(signatures[0].algorithm, scheme);
     await shop.assertVerdict(await signed({ key: { key: issuer.key, cert: key.cert }, ...options }), 'failed', /not made with the certificate's key/);
   });
 }
@@ -101,7 +101,7 @@ test('a timestamp by a certificate that is not for timestamps fails', async () =
 test('a timestamp over the document is checked, and alone is no signature', async () => {
   const stamped = (path) => peer.call('timestamp', { path, out: shop.file(), tsa: files(tsa) });
   const { signatures } = await shop.assertVerdict(await stamped(await signed({ certify: 1 })), 'verified');
-  assert.deepEqual(signatures.map(({ isTimestamp, intact }) => [isTimestamp, intact]), [[false, true], [true, true]]);
+  assert.deepEqual(signatures.map(({ kind, intact }) => [kind === 'document_timestamp', intact]), [[false, true], [true, true]]);
   await shop.assertVerdict(await stamped(shop.file(makePdf())), 'unsigned');
 });
 

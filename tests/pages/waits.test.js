@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setImmediate as settled } from 'node:timers/promises';
-import { serviceKeys } from '../../crates/signd/web/multiparty/verify.js';
+import { Engine } from '../../crates/signd/web/engine/client.js';
+import { download } from '../../crates/signd/web/engine/host.js';
 import { call } from '../../crates/signd/web/sign/envelope.js';
 import { solveChallenge } from '../../crates/signd/web/ui/turnstile.js';
-import { connectService } from '../../crates/signd/web/verify/service.js';
 import { capThisProcess } from '../support/caps.js';
 
 capThisProcess(512);
@@ -37,11 +37,22 @@ test('a step of signing waits 60 seconds', async (t) => {
 });
 
 test('after 15 seconds /verify goes on without the service', async (t) => {
-  assert.equal(await after(t, 15, () => connectService('')), undefined);
+  assert.equal(await after(t, 15, () => download('/.well-known/signing-keys')), undefined);
 });
 
-test("/verify waits 15 seconds for the service's keys", async (t) => {
-  assert.match(await after(t, 15, serviceKeys), /keys cannot be fetched/);
+test('an engine that hangs is ended after 2 minutes, and the next call gets a new one', async (t) => {
+  const workers = [];
+  globalThis.Worker = class {
+    terminate = t.mock.fn();
+    postMessage() {
+      if (workers.push(this) > 1) this.onmessage({ data: { result: 'answered' } });
+    }
+  };
+  const engine = new Engine('worker.js');
+  const hung = engine.call('verify', []);
+  assert.match(await after(t, 120, () => hung), /took more than 120 seconds/);
+  assert.equal(await engine.call('verify', []), 'answered');
+  assert.deepEqual(workers.map(({ terminate }) => terminate.mock.callCount()), [1, 0]);
 });
 
 test('Turnstile has 2 minutes, and its frame is then removed', async (t) => {

@@ -1,32 +1,23 @@
-// Makes signed PDFs without a browser, and runs the pages' verifier on them in Node.
+// Makes signed PDFs without a browser, and judges them with the command and with the page's engine.
 import assert from 'node:assert/strict';
-import { createHash, sign } from 'node:crypto';
+import { X509Certificate, createHash, sign } from 'node:crypto';
+import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import path from 'node:path';
 import * as asn1 from 'asn1js';
-import { planSignature } from '../../crates/signd/web/sign/plan.js';
-import { bytesToSign, embedSignature, prepare } from '../../crates/signd/web/sign/prepare.js';
-import { Certificate } from '../../crates/signd/web/verify/certificate.js';
-import { verifyDocument } from '../../crates/signd/web/verify/document.js';
-import { ROOT, temporaryDirectory } from '../support/process.js';
+import { appendTo, objectOf } from '../documents/pdf-maker.js';
+import { BIN } from '../support/home.js';
+import { assertPageAgrees, shown } from '../support/page-engine.js';
+import { run, temporaryDirectory } from '../support/process.js';
 import { Authority } from '../support/softhsm.js';
 
-const font = (name) => fs.readFileSync(path.join(ROOT, 'node_modules/dejavu-fonts-ttf/ttf', name));
-export const TYPE = { regular: font('DejaVuSans.ttf'), bold: font('DejaVuSans-Bold.ttf') };
-
-export const COMPLETION = {
-  document: { name: 'contract.pdf', size: 1, pageCount: 1, sha256: '0'.repeat(64), viewedAt: new Date() },
-  signer: { name: 'Test Signer', email: 'signer@example.org', byPasskey: false },
-  consent: { version: '1', text: 'I agree.' },
-  record: { origin: 'https://sign.example.org', envelope: 'env', receipt: 'receipt', payloadHash: '0'.repeat(64) },
-  signedAt: new Date(),
-};
+const [ROOM, RANGE] = [32 * 1024, '[0 9999999 9999999 9999999]'];
 
 export const sha256 = (bytes) => createHash('sha256').update(bytes).digest();
 export const sequence = (...value) => new asn1.Sequence({ value });
 export const oid = (value) => new asn1.ObjectIdentifier({ value });
 export const octets = (bytes) => new asn1.OctetString({ valueHex: new Uint8Array(bytes) });
-export const certificateIn = (file) => Certificate.allIn(new Uint8Array(fs.readFileSync(file)))[0];
 
 export class Workshop {
   #files = 0;
@@ -48,21 +39,37 @@ export class Workshop {
   }
 
   /**
-   * Signs as the page does, with a CMS made here. `signed` and `unsigned` give further attributes, as an object from
-   * identifier to value; each is called with `{content}`, and `unsigned` also with `attributes`.
+   * Adds a page and a signature to a file from pdf-maker.js, as the signing page would. `signed` and `unsigned` give
+   * further attributes, as an object from identifier to value; each is called with `{content}`, and `unsigned` also
+   * with `attributes`.
    */
   sign(original, { signed = () => ({}), unsigned = () => ({}) } = {}) {
-    const plan = planSignature(new Uint8Array(original));
-    const prepared = prepare(plan, { ...COMPLETION, document: { ...COMPLETION.document, pageCount: plan.pageCount } }, TYPE);
-    return Buffer.from(embedSignature(prepared, this.#cms(bytesToSign(prepared), signed, unsigned)));
+    const pdf = appendTo(original, signatureObjects(original));
+    const from = pdf.lastIndexOf('/Contents <0') + '/Contents '.length;
+    const to = from + 2 * ROOM + 2;
+    pdf.write(`[0 ${from} ${to} ${pdf.length - to}]`.padEnd(RANGE.length), pdf.lastIndexOf(RANGE));
+    pdf.write(this.cms(Buffer.concat([pdf.subarray(0, from), pdf.subarray(to)]), signed, unsigned).toString('hex'), from + 1);
+    return pdf;
   }
 
-  /** The report, with `why` for the text of all that did not pass. */
+  /**
+   * The report that the command and the page share, with what the page shows of it. `service` maps the paths of the
+   * page's own service to its answers, and its `authority` is the file of its CA.
+   */
   async verify(pdf, { trust = [this.root], service } = {}) {
-    const bytes = new Uint8Array(typeof pdf === 'string' ? fs.readFileSync(pdf) : pdf);
-    const report = await verifyDocument(bytes, { anchors: trust.map(certificateIn), service });
-    const remarks = report.signatures.flatMap(({ checks }) => checks).filter(({ state }) => state !== 'ok');
-    return { ...report, why: [report.cause ?? '', ...remarks.map(({ text }) => text)].join('\n') };
+    const file = typeof pdf === 'string' ? pdf : this.file(pdf);
+    const answers = service && { ...service, '/.well-known/free-sign-signing-ca.pem': fs.readFileSync(service.authority) };
+    const server = service && http.createServer(({ url }, reply) => reply.writeHead(url in answers ? 200 : 404).end(answers[url]));
+    if (server) await once(server.listen(0, '127.0.0.1'), 'listening');
+    // Without any, the command would trust the system's roots.
+    const trusted = [...(service ? [service.authority] : []), ...(trust.length > 0 ? trust : [(await this.ca.issue({ subject: '/CN=Unrelated', issuer: null })).cert])];
+    const flags = [...trusted.flatMap((anchor) => ['--trust', anchor]), ...(server ? ['--service', `http://127.0.0.1:${server.address().port}`] : [])];
+    const { code, stdout, output } = await run(BIN, ['verify', file, '--json', ...flags]).finally(() => server?.close());
+    assert.ok(stdout.startsWith('{'), output);
+    const report = JSON.parse(stdout);
+    assert.equal(code, report.verified ? 0 : 1);
+    await assertPageAgrees(report, file, { trust: trusted, service: (asked) => answers?.[asked] });
+    return { ...report, ...shown(report, service && sha256(new X509Certificate(fs.readFileSync(service.authority)).raw).toString('hex')) };
   }
 
   async assertVerdict(pdf, verdict, why = /^/, options = {}) {
@@ -72,7 +79,8 @@ export class Workshop {
     return report;
   }
 
-  #cms(content, signed, unsigned) {
+  /** A detached signature over `content`. */
+  cms(content, signed = () => ({}), unsigned = () => ({})) {
     const set = (...value) => new asn1.Set({ value });
     const tagged = (tagNumber, value) => new asn1.Constructed({ idBlock: { tagClass: 3, tagNumber }, value });
     const listed = (attributes) => Object.entries(attributes).map(([type, value]) => sequence(oid(type), set(value)));
@@ -86,6 +94,24 @@ export class Workshop {
     const signature = octets(sign('sha256', attributes, fs.readFileSync(this.key.key)));
     const signer = sequence(one, sequence(issuer, serial), hash, tagged(0, covered), sequence(oid('1.2.840.10045.4.3.2')), signature, ...(rest.length ? [tagged(1, rest)] : []));
     const signedData = sequence(one, set(hash), sequence(data), tagged(0, chain), set(signer));
-    return new Uint8Array(sequence(oid('1.2.840.113549.1.7.2'), tagged(0, [signedData])).toBER());
+    return Buffer.from(sequence(oid('1.2.840.113549.1.7.2'), tagged(0, [signedData])).toBER());
   }
+}
+
+/** Object 60 is the signature, 61 its field, and 62 the page that is added unless the file is already signed. */
+function signatureObjects(pdf) {
+  const [root, tree] = [objectOf(pdf, 1), objectOf(pdf, 2)];
+  const objects = {
+    1: root.includes('/Fields[') ? root.replace(/(?<=\/Fields\[[^\]]*)\]/, ' 61 0 R]') : root.replace(/>>$/, '/AcroForm<</Fields[61 0 R]>>>>'),
+    60: `<</ByteRange ${RANGE}/Contents <${'0'.repeat(2 * ROOM)}> /Type /Sig/Filter/Adobe.PPKLite/SubFilter/ETSI.CAdES.detached>>`,
+    61: '<</Type/Annot/Subtype/Widget/FT/Sig/T(Signature1)/V 60 0 R/F 132/Rect[0 0 0 0]>>',
+  };
+  if (pdf.includes('/FT/Sig')) return objects;
+  return {
+    ...objects,
+    2: tree.replace(/\]\/Count (\d+)/, (_, count) => ` 62 0 R]/Count ${Number(count) + 1}`),
+    61: objects[61].replace('[0 0 0 0]', '[56 632 539 710]/P 62 0 R/AP<</N 63 0 R>>'),
+    62: '<</Type/Page/Parent 2 0 R/Resources<<>>/Annots[61 0 R]>>',
+    63: '<</Subtype/Form/BBox[0 0 1 1]/Length 0>>\nstream\n\nendstream',
+  };
 }

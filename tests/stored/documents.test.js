@@ -5,11 +5,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { Home } from '../support/home.js';
+import { assertPageAgrees } from '../support/page-engine.js';
 import { ROOT } from '../support/process.js';
 
 const stored = (name) => path.join(ROOT, 'tests/stored/documents/0.1', name);
 const home = await Home.create();
-const verify = async (file) => JSON.parse((await home.run(['verify', file, '--json', '--trust', stored('root.pem')])).stdout);
+
+async function verify(file) {
+  const report = JSON.parse((await home.run(['verify', file, '--json', '--trust', stored('root.pem')])).stdout);
+  if (file.endsWith('.pdf')) await assertPageAgrees(report, file, { trust: [stored('root.pem')] });
+  return report;
+}
 
 const WHOLE = { whole_document: true };
 const FIRST_REVISION = { whole_document: false, bytes: fs.statSync(stored('stamped.pdf')).size };

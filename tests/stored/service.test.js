@@ -4,14 +4,13 @@ import { createPrivateKey } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { Certificate } from '../../crates/signd/web/verify/certificate.js';
-import { verifyDocument } from '../../crates/signd/web/verify/document.js';
 import { Package, ok as taken } from '../multiparty/people.js';
 import { Stage } from '../multiparty/stage.js';
 import { assertVerified } from '../multiparty/verifiers.js';
 import { Authenticator } from '../service/authenticator.js';
 import { sqlite } from '../service/databases.js';
 import { BIN } from '../support/home.js';
+import { assertPageAgrees } from '../support/page-engine.js';
 import { ROOT, run, temporaryDirectory } from '../support/process.js';
 import { ok, request } from '../support/service-client.js';
 import { Postgres } from '../support/service-postgres.js';
@@ -99,9 +98,8 @@ for (const version of fs.readdirSync(STORED).filter((name) => /^\d/.test(name)))
     assert.deepEqual(shown, [[true, 'grace@example.test', 'otp'], [true, 'grace@example.test', 'passkey']]);
     // Without a timestamp, a seal is trusted for the ten years of its certificate.
     const isCurrent = Date.now() < Date.parse(signatures[0].signer.not_after);
-    const [pdf, ca] = ['freesign.pdf', 'ca.pem'].map((name) => new Uint8Array(fs.readFileSync(stored(name))));
-    const { verdict } = await verifyDocument(pdf, { anchors: Certificate.allIn(ca) });
-    assert.deepEqual([verified, verdict], isCurrent ? [true, 'verified'] : [false, 'untrusted'], stdout);
+    assert.equal(verified, isCurrent, stdout);
+    await assertPageAgrees(JSON.parse(stdout), stored('freesign.pdf'), { trust: [stored('ca.pem')] });
   });
 
   test(`a PDF that several people signed with ${version} verifies`, async () => {

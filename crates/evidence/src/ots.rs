@@ -1,5 +1,8 @@
 //! OpenTimestamps proofs: a tree of operations that lead from a hash to attestations.
 
+use docsign::Hash;
+use sha2::Digest;
+
 use crate::{Invalid, require, sha256};
 
 /// A whole `.ots` file for a SHA-256 digest.
@@ -202,12 +205,16 @@ impl Node {
     }
 }
 
-/// Only the operations that calendars use on the way to a commitment.
 fn apply(tag: u8, operand: &[u8], message: &[u8]) -> Option<Vec<u8>> {
     let result = match tag {
         APPEND => [message, operand].concat(),
         PREPEND => [operand, message].concat(),
         SHA256 => sha256(message).into(),
+        SHA1 => Hash::Sha1.digest(message),
+        RIPEMD160 => ripemd::Ripemd160::digest(message).to_vec(),
+        KECCAK256 => sha3::Keccak256::digest(message).to_vec(),
+        HEXLIFY => hex::encode(message).into(),
+        REVERSE => message.iter().rev().copied().collect(),
         _ => return None,
     };
     (result.len() <= MAX_MESSAGE).then_some(result)

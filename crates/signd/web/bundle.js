@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import * as esbuild from 'esbuild';
 
 const WEB = fileURLToPath(new URL('.', import.meta.url));
@@ -102,15 +102,20 @@ function licences() {
 /** @param {string} file */
 function tableRow(file) {
   const body = fs.readFileSync(file);
-  const packed = gzipSync(body);
-  const worthPacking = packed.length < body.length * 0.75;
-  if (worthPacking) fs.writeFileSync(`${file}.gz`, packed);
+  const packed = (/** @type {string} */ extension, /** @type {Buffer} */ bytes) => {
+    if (bytes.length >= body.length * 0.75) return 'None';
+    fs.writeFileSync(`${file}.${extension}`, bytes);
+    return `Some(include_bytes!(${JSON.stringify(`${file}.${extension}`)}))`;
+  };
+  // Brotli at its best takes seconds for each megabyte, so it is kept for what every visitor loads.
+  const params = { [constants.BROTLI_PARAM_QUALITY]: process.env.PROFILE === 'release' ? 11 : 4 };
   const fields = {
     path: JSON.stringify(routeOf(path.relative(site, file))),
     content_type: JSON.stringify(CONTENT_TYPES[path.extname(file)] ?? 'application/octet-stream'),
     etag: JSON.stringify(`W/"${createHash('sha256').update(body).digest('hex').slice(0, 24)}"`),
     body: `include_bytes!(${JSON.stringify(file)})`,
-    gzip: worthPacking ? `Some(include_bytes!(${JSON.stringify(`${file}.gz`)}))` : 'None',
+    gzip: packed('gz', gzipSync(body)),
+    brotli: path.dirname(file) === assets ? packed('br', brotliCompressSync(body, { params })) : 'None',
   };
   return `    File { ${Object.entries(fields).map(([name, value]) => `${name}: ${value}`).join(', ')} },\n`;
 }

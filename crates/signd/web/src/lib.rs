@@ -72,6 +72,7 @@ struct File {
     etag: &'static str,
     body: &'static [u8],
     gzip: Option<&'static [u8]>,
+    brotli: Option<&'static [u8]>,
 }
 
 impl File {
@@ -79,12 +80,14 @@ impl File {
         let mut response = Response::new(Cow::Borrowed(self.body));
         set(&mut response, header::CONTENT_TYPE, self.content_type);
         set(&mut response, header::ETAG, self.etag);
+        let accepted =
+            |name, body: Option<_>| Some(name).zip(body).filter(|_| lists(request, header::ACCEPT_ENCODING, name));
         if lists(request, header::IF_NONE_MATCH, self.etag) {
             *response.status_mut() = StatusCode::NOT_MODIFIED;
             *response.body_mut() = Cow::Borrowed(&[]);
-        } else if let Some(gzip) = self.gzip.filter(|_| lists(request, header::ACCEPT_ENCODING, "gzip")) {
-            set(&mut response, header::CONTENT_ENCODING, "gzip");
-            *response.body_mut() = Cow::Borrowed(gzip);
+        } else if let Some((name, body)) = accepted("br", self.brotli).or_else(|| accepted("gzip", self.gzip)) {
+            set(&mut response, header::CONTENT_ENCODING, name);
+            *response.body_mut() = Cow::Borrowed(body);
         }
         response
     }
@@ -104,7 +107,7 @@ static FILES: &[File] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 const FRAME_PATH: &str = "/challenge";
 const FRAME_ORIGIN_PATH: &str = "/assets/challenge-origin.txt";
 
-// WebAssembly decodes the JPEG 2000 and JBIG2 images of scanned documents.
+// WebAssembly runs the engine, and PDF.js's decoders for scanned documents.
 const PAGE_POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self'; \
     connect-src 'self'; style-src 'self'; img-src 'self' blob:; font-src 'self'; base-uri 'none'; \
     form-action 'none'; frame-ancestors 'none'";

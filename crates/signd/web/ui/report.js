@@ -17,7 +17,9 @@ export function reportView(report, file, authority) {
   const { verdict, state, title, text, lines } = summarize(report);
   const summary = element('div', {}, element('h1', {}, title), ...[text, ...lines].map((line) => element('p', {}, visible(line))));
   const banner = element('div', { class: `verdict ${state}`, 'data-verdict': verdict, 'data-standing': report.standing }, mark(state), summary);
-  return [banner, ...cardsOf(report, authority).map((card) => cardView(card, file))];
+  const json = URL.createObjectURL(new Blob([JSON.stringify(report, null, 2)], { type: 'application/json' }));
+  const save = element('a', { href: json, download: `${stem(file)}-report.json` }, 'Save this report as JSON');
+  return [banner, ...cardsOf(report, authority).map((card) => cardView(card, file)), element('p', { class: 'quiet small' }, save)];
 }
 
 /** @param {Check[]} checks */
@@ -38,7 +40,7 @@ function cardView({ heading, role, pills, text, checks, facts, signedBytes }, fi
   const card = element('article', { class: 'card stack' }, top, ...(text ? [element('p', {}, visible(text))] : []), element('ul', { class: 'checks' }, ...checkItems(checks)));
   if (signedBytes) {
     const link = element('a', { class: 'button' }, 'Download the version that was signed');
-    offerPdf(link, file.bytes.subarray(0, signedBytes), `${file.name.replace(/\.pdf$/i, '')}-as-signed.pdf`);
+    offerPdf(link, file.bytes.subarray(0, signedBytes), `${stem(file)}-as-signed.pdf`);
     card.append(link);
   }
   card.append(...factList(facts));
@@ -50,6 +52,9 @@ function factList(facts) {
   const rows = facts.flatMap(([label, value]) => [element('dt', {}, label), element('dd', {}, element('bdi', {}, visible(value)))]);
   return facts.length ? [element('details', {}, element('summary', {}, 'Details'), element('dl', { class: 'facts' }, ...rows))] : [];
 }
+
+/** @param {{name: string}} file */
+const stem = ({ name }) => name.replace(/\.pdf$/i, '');
 
 /** @param {Check['state']} state */
 const mark = (state) => element('span', { class: 'mark', 'aria-hidden': 'true' }, MARKS[state][0]);
