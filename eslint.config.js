@@ -18,7 +18,7 @@ export default [
     },
   },
   {
-    files: ['*.js', 'demo/*.js', 'demo/{service,signing}/*.js', 'scripts/**/*.js', '{tests,system-tests}/**/*.js', 'crates/signd/web/bundle.js'],
+    files: ['*.js', 'demo/*.js', 'demo/{service,signing}/*.js', 'scripts/**/*.js', '{tests,system-tests}/**/*.js', 'crates/signd/web/bundle*.js'],
     languageOptions: { globals: globals.node },
   },
   {

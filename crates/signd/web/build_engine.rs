@@ -1,6 +1,7 @@
 //! Compiles crates/engine to WebAssembly, and writes each program with its JavaScript bindings to `OUT_DIR/engine`.
 
 use std::env;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -23,7 +24,10 @@ pub fn build(out: &Path) -> Result<(), String> {
         "--profile",
         profile,
     ]);
-    cargo.arg("--target-dir").arg(&target_dir).current_dir(&root).stdout(std::io::stderr());
+    cargo.arg("--target-dir").arg(&target_dir).current_dir(&root);
+    // bundle.js takes the crates whose licences it must carry from these messages.
+    let messages = File::create(out.join("engine-build.jsonl")).map_err(|error| error.to_string())?;
+    cargo.arg("--message-format=json-render-diagnostics").stdout(messages);
     for for_the_host in ["RUSTFLAGS", "RUSTC_WRAPPER", "RUSTC_WORKSPACE_WRAPPER", "CARGO_BUILD_TARGET"] {
         cargo.env_remove(for_the_host);
     }

@@ -8,6 +8,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import * as esbuild from 'esbuild';
+import { licences } from './bundle-licences.js';
 
 const WEB = fileURLToPath(new URL('.', import.meta.url));
 const ROOT = path.join(WEB, '../../..');
@@ -65,7 +66,7 @@ for (const [name, source] of Object.entries(COPIED)) {
   fs.cpSync(path.join(MODULES, source), path.join(assets, name), { recursive: true, filter: (file) => !/quickjs/i.test(file) });
 }
 fs.cpSync(path.join(ROOT, 'extension-polyfill/icons/icon.svg'), path.join(assets, 'icon.svg'));
-fs.writeFileSync(path.join(assets, 'licences.txt'), licences());
+fs.writeFileSync(path.join(assets, 'licences.txt'), licences([...Object.keys(metafile.inputs), ...Object.values(COPIED).map((source) => `node_modules/${source}`)], path.join(out, 'engine-build.jsonl')));
 fs.writeFileSync(path.join(out, 'files.rs'), `&[\n${filesUnder(site).map(tableRow).join('')}]\n`);
 
 /** @param {string} folder */
@@ -84,19 +85,6 @@ function assembled(page) {
 /** @param {string} name A file's path within the site. */
 function routeOf(name) {
   return `/${name.replace(/(^index)?\.html$/, '')}`;
-}
-
-/** The notices of every package that has code or data in the site. */
-function licences() {
-  const used = [...Object.keys(metafile.inputs), ...Object.values(COPIED).map((source) => `node_modules/${source}`)];
-  const packages = new Set(used.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
-  const notices = [...packages].sort().map((relative) => {
-    const folder = path.join(ROOT, relative);
-    const { name, version, license } = JSON.parse(fs.readFileSync(path.join(folder, 'package.json'), 'utf8'));
-    const files = filesUnder(folder).filter((file) => /^(licen[cs]e|notice)/i.test(path.basename(file)) && !file.includes('node_modules', folder.length));
-    return [`==== ${name} ${version} (${license})`, ...files.map((file) => fs.readFileSync(file, 'utf8').trim())].join('\n\n');
-  });
-  return `These pages are part of tpmfido (MIT OR Apache-2.0), and contain the following works.\n\n${notices.join('\n\n\n')}\n`;
 }
 
 /** @param {string} file */

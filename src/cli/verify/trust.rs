@@ -97,13 +97,7 @@ fn is_left_over(path: &Path) -> bool {
 }
 
 fn read_anchors(path: &Path, keys: &mut TrustedKeys) -> docsign::Result<Vec<Certificate>> {
-    let bytes = certs::read_file(path)?;
-    let unusable = |why| Error::refused(why, "save the service's /.well-known/signing-keys again");
-    if keys.add_file(&bytes).map_err(unusable)? {
-        return Ok(Certificate::from_file_bytes(&bytes).unwrap_or_default());
-    }
-    let help = "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
-    Certificate::from_file_bytes(&bytes).map_err(|error| Error::refused(error.to_string(), help))
+    keys.add_with_certificates(&certs::read_file(path)?)
 }
 
 fn read_lists(path: &Path) -> docsign::Result<Vec<Crl>> {

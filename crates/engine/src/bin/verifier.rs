@@ -25,8 +25,10 @@ pub fn verify(
     }
     let authority = anchors.first().filter(|_| has_service).cloned();
     let service = authority.map(|authority| Service { authority, get: &engine::get });
-    let _ = at;
-    let trust = Trust::new(anchors, engine::time(now)?);
+    let mut trust = Trust::new(anchors, engine::time(now)?);
+    if let Some(at) = at {
+        trust = trust.at(engine::time(at)?);
+    }
     Ok(Verifier { trust: &trust, keys: &keys, service: service.as_ref() }.verify_pdf(&source).json().to_string())
 }
 

@@ -44,8 +44,7 @@ impl TrustedKeys {
         if self.add_file(file).map_err(unusable)? {
             return Ok(Certificate::from_file_bytes(file).unwrap_or_default());
         }
-        let help =
-            "give --trust a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
+        let help = "give a CA's or the signer's certificate, in PEM, DER or PKCS#7, or a service's signing keys";
         Certificate::from_file_bytes(file).map_err(|error| Error::refused(error.to_string(), help))
     }
 

@@ -50,6 +50,7 @@ export class Engine {
   /** @param {string} name @param {[Lent, ...Bytes[]] | []} files @param {unknown[]} args */
   async #call(name, [lent, ...others], args) {
     const worker = this.start();
+    /** @type {ReturnType<typeof setTimeout> | undefined} */
     let timer;
     /** @type {Promise<import('./serve.js').Reply>} */
     const answered = new Promise((resolve, reject) => {
