@@ -50,7 +50,8 @@ pub fn archived_as_version_2() -> Vec<u8> {
 /// The root's certificate, and empty revocation values.
 pub fn stored() -> Vec<u8> {
     let revocation = sequence(&[&value(0xa0, &[&sequence(&[])]), &value(0xa1, &[&sequence(&[])])]);
-    [attribute(CERTIFICATES, &sequence(&[&ROOT.certificate])), attribute("1.2.840.113549.1.9.16.2.24", &revocation)].concat()
+    [attribute(CERTIFICATES, &sequence(&[&ROOT.certificate])), attribute("1.2.840.113549.1.9.16.2.24", &revocation)]
+        .concat()
 }
 
 pub fn index() -> Vec<u8> {
@@ -65,7 +66,9 @@ pub fn check_key(input: &[u8]) {
     let Ok(key) = PublicKey::from_spki(key) else { return };
     let (hash, salt_len) = (Hash::Sha256, 32);
     let hashed = [Scheme::Pkcs1(hash), Scheme::Pss { hash, salt_len }, Scheme::Ecdsa(hash), Scheme::EcdsaFixed(hash)];
-    for scheme in hashed.into_iter().chain([Scheme::Ed25519, Scheme::Ed448, Scheme::MlDsa44, Scheme::MlDsa65, Scheme::MlDsa87]) {
+    for scheme in
+        hashed.into_iter().chain([Scheme::Ed25519, Scheme::Ed448, Scheme::MlDsa44, Scheme::MlDsa65, Scheme::MlDsa87])
+    {
         let fits = |message: &[u8]| scheme.verify_with(&key, message, signature).is_ok();
         assert!(!(fits(TEXT) && fits(b"Pay 900")), "{}", scheme.describe(&key));
     }
@@ -73,9 +76,13 @@ pub fn check_key(input: &[u8]) {
 
 /// Public keys, each with its signature. ML-DSA's are only of the right length.
 pub fn keys() -> Vec<[Vec<u8>; 2]> {
-    let curves = ["brainpoolP256r1", "brainpoolP384r1", "brainpoolP512r1", "P-521", "P-256 -pkeyopt ec_param_enc:explicit"];
+    let curves =
+        ["brainpoolP256r1", "brainpoolP384r1", "brainpoolP512r1", "P-521", "P-256 -pkeyopt ec_param_enc:explicit"];
     let hashed = curves.map(|curve| format!("EC -pkeyopt ec_paramgen_curve:{curve}")).into_iter();
-    let hashed = hashed.chain(["RSA".into(), "RSA-PSS -pkeyopt rsa_pss_keygen_md:sha256 -pkeyopt rsa_pss_keygen_mgf1_md:sha256".into()]);
+    let hashed = hashed.chain([
+        "RSA".into(),
+        "RSA-PSS -pkeyopt rsa_pss_keygen_md:sha256 -pkeyopt rsa_pss_keygen_mgf1_md:sha256".into(),
+    ]);
     let made = hashed.map(|key| (key, "-digest sha256")).chain([("ED448".into(), ""), ("ED25519".into(), "")]).map(|(key, digest)| {
         let script = format!(
             "cd \"$(mktemp -d)\" && trap 'rm -r \"$PWD\"' EXIT && printf 'Pay 100' > text && openssl genpkey -algorithm {key} -out key \

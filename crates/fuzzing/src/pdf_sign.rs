@@ -29,7 +29,9 @@ pub fn run(input: &[u8]) {
     match input[1] {
         INVISIBLE => check_signature(&bytes, &Options::default()),
         LABEL => check_signature(&bytes, &Options { label: Some(&APPROVED), ..Options::default() }),
-        FIELD => check_signature(&bytes, &Options { label: Some(&APPROVED), field: Some("Second"), timestamper: None }),
+        FIELD => {
+            check_signature(&bytes, &Options { label: Some(&APPROVED), field: Some("Second"), ..Options::default() })
+        }
         ANNEX => check_annex(bytes),
         _ => {}
     }

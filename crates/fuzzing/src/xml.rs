@@ -210,7 +210,9 @@ fn long_term() -> String {
     let [signed_info, value, key] = ["SignedInfo", "SignatureValue", "KeyInfo"].map(|name| element(&signed, name));
     let root = STANDARD.encode(&pki::ROOT.certificate);
     let earlier = stamp("SignatureTimeStamp", &value)
-        + &format!("<x:CertificateValues{x}><x:EncapsulatedX509Certificate>{root}</x:EncapsulatedX509Certificate></x:CertificateValues>");
+        + &format!(
+            "<x:CertificateValues{x}><x:EncapsulatedX509Certificate>{root}</x:EncapsulatedX509Certificate></x:CertificateValues>"
+        );
     let archive = stamp("ArchiveTimeStamp", &[ORDER, &signed_info, &value, &key, &earlier].concat());
     let counter = info.replace(r#"URI="""#, r##"URI="#v""##).replace(&format!("{DSIG}enveloped-signature"), EXCLUSIVE);
     let counter = from_template(&counter.replace("$0", &STANDARD.encode(evidence::sha256(&value))), "");

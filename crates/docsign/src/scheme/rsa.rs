@@ -65,7 +65,8 @@ impl<'a> RsaKey<'a> {
                 }
                 // RFC 8017 §B.1 forbids this encoding, and OpenSSL and browsers refuse it, but nobody tampered.
                 let bare = asn1::sequence(&[&asn1::sequence(&[&asn1::oid(hash.oid())]), &asn1::octets(digest)]);
-                let why = "the RSA signature is not supported: it lacks the NULL that PKCS #1 puts after the hash's name";
+                let why =
+                    "the RSA signature is not supported: it lacks the NULL that PKCS #1 puts after the hash's name";
                 return if fits(&bare) { Err(Uncheckable.because(why)) } else { Ok(false) };
             }
             _ => return Ok(false),
