@@ -32,9 +32,12 @@ impl Password {
         };
         // Revisions 5 and 6 want SASLprep and UTF-8, and the earlier ones PDFDocEncoding.
         let mut spellings = vec![gather(prepared.flat_map(utf8)), gather(typed.bytes())];
-        for encode in [encode_pdf_doc, |character| u8::try_from(character).ok()] {
-            if typed.chars().all(|character| encode(character).is_some()) {
-                spellings.push(gather(typed.chars().filter_map(encode)));
+        let prepared = spellings[0].clone();
+        for text in [typed, prepared.utf8_chunks().next().map_or("", |chunk| chunk.valid())] {
+            for encode in [encode_pdf_doc, |character| u8::try_from(character).ok()] {
+                if text.chars().all(|character| encode(character).is_some()) {
+                    spellings.push(gather(text.chars().filter_map(encode)));
+                }
             }
         }
         spellings.dedup();

@@ -13,6 +13,7 @@ pub struct Field {
     /// Fully qualified. A widget has its field's.
     pub name: String,
     pub is_signature: bool,
+    pub is_text: bool,
     pub is_read_only: bool,
     /// It or a field above it has a value other than blank or off.
     pub is_filled: bool,
@@ -69,6 +70,7 @@ impl Field {
             id,
             name: names.filter(|name| !name.is_empty()).collect::<Vec<_>>().join("."),
             is_signature: if kind.is_null() { inherited(|parent| parent.is_signature) } else { kind.is_name("Sig") },
+            is_text: if kind.is_null() { inherited(|parent| parent.is_text) } else { kind.is_name("Tx") },
             is_read_only: flags.map_or(inherited(|parent| parent.is_read_only), |flags| flags & READ_ONLY != 0),
             is_filled: !is_blank || inherited(|parent| parent.is_filled),
             holds_value: !is_blank,

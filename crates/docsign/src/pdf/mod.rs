@@ -4,11 +4,14 @@ pub mod annex;
 
 mod additions;
 mod form;
+mod history;
 mod label;
 mod page;
 mod permissions;
 mod revisions;
 mod sign;
+mod signature;
+mod store;
 mod syntax;
 mod validation_data;
 mod verify;

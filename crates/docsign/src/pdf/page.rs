@@ -147,5 +147,7 @@ pub fn is_visible(document: &Document, annotation: &Dict) -> Result<bool> {
     Ok(annotation.has("Rect") && !Rect::read(document, annotation, "Rect")?.is_some_and(is_point))
 }
 
+/// What a page takes from the nodes above it.
+pub const INHERITED: [&str; 4] = ["Resources", "MediaBox", "CropBox", "Rotate"];
 const MAX_PAGES: usize = 500_000;
 const MAX_DEPTH: usize = 1_000;

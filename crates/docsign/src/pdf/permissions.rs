@@ -35,7 +35,7 @@ impl Restrictions {
             let (method, parameters) =
                 (document.value(&reference, "TransformMethod")?, document.dict(&reference, "TransformParams")?);
             if method.is_name("DocMDP") {
-                self.lower(document.value(&parameters, "P")?.as_integer().unwrap_or(2));
+                self.lower(level(document, &parameters)?.unwrap_or(2));
             } else if method.is_name("FieldMDP") {
                 self.add_lock(document, &parameters)?;
             }
@@ -55,7 +55,7 @@ impl Restrictions {
 
     fn add_lock(&mut self, document: &Document, lock: &Dict) -> Result<()> {
         // Acrobat's "lock document after signing" is a /P here, with no DocMDP.
-        if let Some(level) = document.value(lock, "P")?.as_integer() {
+        if let Some(level) = level(document, lock)? {
             self.lower(level);
         }
         let action = document.value(lock, "Action")?;
@@ -82,6 +82,10 @@ impl Restrictions {
     fn lower(&mut self, level: i64) {
         self.level = Some(self.level.map_or(level, |old| old.min(level)));
     }
+}
+
+fn level(document: &Document, dict: &Dict) -> Result<Option<i64>> {
+    Ok(document.value(dict, "P")?.as_number().map(|level| level as i64))
 }
 
 /// `a` and `a.b`, for `a.b.c`.

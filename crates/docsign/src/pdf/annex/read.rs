@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::shape;
 use crate::cms::{self, SignedData, oids};
 use crate::pdf::syntax::{Dict, Document, Object};
-use crate::pdf::{page, verify};
+use crate::pdf::{page, signature};
 use crate::trust::Pool;
 use crate::{Certificate, Coverage, Hash, Result, SignatureKind, SignatureReport, Source, Trust};
 
@@ -93,7 +93,7 @@ impl<'a> Annexed<'a> {
     fn signer(self, dict: &Dict, field_name: String) -> Result<(Certificate, SignatureReport), String> {
         let Self { source, original_len } = self;
         let contents = dict.get("Contents").as_bytes().ok_or("it has no value")?;
-        let [before, after] = verify::signed_ranges(source, dict, contents)?;
+        let [before, after] = signature::signed_ranges(source, dict, contents).map_err(|problem| problem.text)?;
         if before.end < original_len || after.end != source.len() {
             return Err("it does not cover the whole file".into());
         }

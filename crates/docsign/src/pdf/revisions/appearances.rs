@@ -2,11 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::compare::{Comparison, Outcome, Use};
-use super::{Change, Fault, differs};
+use super::compare::{Comparison, Outcome};
+use super::{Change, differs};
 use crate::pdf::form::Field;
 use crate::pdf::page::{Rect, is_visible};
-use crate::pdf::syntax::{Dict, Document, Object, Parser, is_regular};
+use crate::pdf::syntax::{Dict, Object, Parser};
 
 impl Comparison<'_> {
     /// Nobody's name is on an unsigned signature field, so it may show nothing.
@@ -33,42 +33,6 @@ impl Comparison<'_> {
         }
     }
 
-    /// Judges the fonts, and the default appearance, that the form has gained. A viewer uses them for any text that
-    /// it draws itself, and a font's encoding can turn 100 into 900.
-    pub fn new_defaults(&mut self, form: &Dict, fonts: &[Vec<u8>], has_new_style: bool) -> Outcome {
-        let redraws = self.old.value(form, "NeedAppearances")? == Object::Bool(true);
-        let mut has_text = self.old_fields.values().any(|field| !field.is_signature);
-        let mut draws_values = false;
-        let mut named = style_words(self.old, form)?;
-        for field in self.old_fields.values().filter(|field| !field.is_signature) {
-            let dict = field.dict(self.old)?;
-            named.extend(style_words(self.old, &dict)?);
-            draws_values |= field.is_filled && dict.has("Rect") && (redraws || !dict.has("AP"));
-        }
-        for id in self.pages.keys() {
-            for item in self.old.array(&self.old.get(*id)?.into_dict().unwrap_or_default(), "Annots")? {
-                if item.as_ref().is_some_and(|id| self.old_fields.contains_key(&id)) {
-                    continue;
-                }
-                let annotation = self.old.resolve(&item)?.into_dict().unwrap_or_default();
-                let kind = self.old.value(&annotation, "Subtype")?;
-                if annotation.has("DA") || ["FreeText", "Widget", "Redact"].iter().any(|name| kind.is_name(name)) {
-                    if redraws || self.old.dict(&annotation, "AP")?.get("N").is_null() {
-                        return self.changed(Use::Drawn);
-                    }
-                    has_text = true;
-                }
-            }
-        }
-        let has_escapes = named.iter().any(|word| word.contains(&b'#'));
-        if draws_values && (has_new_style || has_escapes || fonts.iter().any(|font| named.contains(font))) {
-            return self.changed(Use::Drawn);
-        }
-        // PDFBox adds a default font along with a timestamp, which is no change if nothing could use it.
-        self.changes.extend(has_text.then_some(Change::FormDefaults));
-        Ok(())
-    }
-
     /// Records where each field that was signed, added or filled in can be seen.
     pub fn overlays(&mut self) -> Outcome {
         let names: HashSet<String> = self.changes.iter().filter_map(Change::field).map(String::from).collect();
@@ -92,10 +56,4 @@ impl Comparison<'_> {
         self.changes.extend(unplaced.into_values().map(|(field, rect)| Change::Overlay { field, page: None, rect }));
         Ok(())
     }
-}
-
-/// The words of a /DA, among which is its font's name.
-fn style_words(document: &Document, dict: &Dict) -> Result<HashSet<Vec<u8>>, Fault> {
-    let style = document.value(dict, "DA")?;
-    Ok(style.as_bytes().unwrap_or_default().split(|byte| !is_regular(*byte)).map(Vec::from).collect())
 }

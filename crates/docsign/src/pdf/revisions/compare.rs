@@ -1,6 +1,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::{Change, Fault, differs, numbers};
+use super::tags::Tags;
+use super::{Change, Fault, differs, encodings, numbers};
 use crate::pdf::form::{self, Field};
 use crate::pdf::page::{self, Page};
 use crate::pdf::syntax::{Dict, Document, Object, Ref};
@@ -11,11 +12,14 @@ pub struct Comparison<'a> {
     pub old_fields: HashMap<Ref, Field>,
     pub new_fields: HashMap<Ref, Field>,
     pub changes: BTreeSet<Change>,
-    catalog: Ref,
+    pub tags: Tags,
+    pub catalog: Ref,
     /// The root of the page tree, if it may gain pages at its end.
     growing: Option<Ref>,
     /// Each with its number.
     pub pages: HashMap<Ref, (usize, Page)>,
+    /// The page tree lists some page twice.
+    pub repeats_pages: bool,
     pending: Vec<Visit>,
     seen: HashSet<(Ref, Use)>,
     /// The order in which `seen` grew, so that a probe can be taken back.
@@ -30,6 +34,8 @@ pub struct Comparison<'a> {
 pub enum Use {
     Structure,
     Drawn,
+    /// Drawn, and a dictionary whose keys are the document's own names, so that they say nothing of the values.
+    Named,
 }
 
 struct Visit {
@@ -44,16 +50,19 @@ impl<'a> Comparison<'a> {
     pub fn run(old: &'a Document, new: &'a Document, may_add_pages: bool) -> Result<BTreeSet<Change>, Fault> {
         let ((catalog, old_catalog), (_, new_catalog)) = (old.catalog()?, new.catalog()?);
         let by_id = |fields: Vec<Field>| fields.into_iter().map(|field| (field.id, field)).collect();
-        let pages = page::pages(old, &old_catalog)?.into_iter().zip(1..);
+        let listed = page::pages(old, &old_catalog)?;
+        let pages: HashMap<_, _> = listed.iter().zip(1..).map(|(page, number)| (page.id, (number, *page))).collect();
         let mut comparison = Self {
             old,
             new,
             old_fields: by_id(form::fields(old, &old_catalog)?),
             new_fields: by_id(form::fields(new, &new_catalog)?),
             changes: BTreeSet::new(),
+            tags: Tags::of(old, &old_catalog),
             catalog,
             growing: old_catalog.get("Pages").as_ref().filter(|_| may_add_pages),
-            pages: pages.map(|(page, number)| (page.id, (number, page))).collect(),
+            repeats_pages: pages.len() < listed.len(),
+            pages,
             pending: Vec::new(),
             seen: HashSet::new(),
             journal: Vec::new(),
@@ -62,7 +71,9 @@ impl<'a> Comparison<'a> {
         comparison.trailer()?;
         comparison.catalog(&old_catalog, &new_catalog)?;
         comparison.added_fields()?;
+        comparison.replaced_catalog()?;
         comparison.drain()?;
+        comparison.new_parents()?;
         comparison.overlays()?;
         Ok(comparison.changes)
     }
@@ -94,9 +105,9 @@ impl<'a> Comparison<'a> {
 
     pub fn changed(&self, usage: Use) -> Outcome {
         differs(match (self.page, usage) {
-            (Some(page), Use::Drawn) => format!("the content of page {page} was changed"),
+            (Some(page), Use::Drawn | Use::Named) => format!("the content of page {page} was changed"),
             (Some(page), Use::Structure) => format!("page {page} or one of its annotations was changed"),
-            (None, Use::Drawn) => "the content of the pages or of the form was changed".into(),
+            (None, Use::Drawn | Use::Named) => "the content of the pages or of the form was changed".into(),
             (None, Use::Structure) => "the document's pages or structure were changed".into(),
         })
     }
@@ -104,20 +115,15 @@ impl<'a> Comparison<'a> {
     fn drain(&mut self) -> Outcome {
         while let Some(Visit { id, usage, page }) = self.pending.pop() {
             self.page = page;
-            match (self.old.get(id)?, self.new.get(id)?) {
+            let (listed, now) = (self.old.as_listed(id), self.new.as_listed(id));
+            if listed != now {
+                return self.changed(usage);
+            }
+            match (self.old.get(listed)?, self.new.get(listed)?) {
                 (Object::Dict(old), Object::Dict(new)) if usage == Use::Structure => self.by_role(id, &old, &new)?,
                 (Object::Stream(old, old_start), Object::Stream(new, new_start)) => {
-                    self.entries(&old, &new, &["Length"], usage, 0)?;
-                    if self.old.value(&old, "Length")? != self.new.value(&new, "Length")? {
-                        return self.changed(usage);
-                    }
-                    // The data must lie inside the signed bytes, not run on into what was appended.
-                    self.old.extent(&old, old_start)?;
-                    if old_start != new_start
-                        && self.old.stream_data(id, &old, old_start)? != self.new.stream_data(id, &new, new_start)?
-                    {
-                        return self.changed(usage);
-                    }
+                    let except = self.same_data(listed, (&old, old_start), (&new, new_start), usage)?;
+                    self.entries(&old, &new, except, usage, 0)?;
                 }
                 (old, new) => self.same(&old, &new, usage)?,
             }
@@ -144,26 +150,62 @@ impl<'a> Comparison<'a> {
             self.same_entries(old, new, if gained.is_empty() { &["Kids"] } else { &["Kids", "Count"] })
         } else if let Some(field) = self.old_fields.get(&id).cloned() {
             self.field(&field, old, new)
+        } else if Some(id) == self.tags.root {
+            self.page = None;
+            self.tree_root(Some(id), old, new)
+        } else if Some(id) == self.tags.last_element {
+            self.page = None;
+            self.same_entries(old, new, &["K"])?;
+            self.kids(Some(id), old, new)
         } else {
-            self.page = self.page.filter(|_| !old.get("Type").is_name("Pages"));
-            self.same_entries(old, new, &[])
+            let is_branch = old.get("Type").is_name("Pages");
+            self.page = self.page.filter(|_| !is_branch);
+            // iText 5 leaves its version in the page tree.
+            self.same_entries(old, new, if is_branch { &["ITXT"] } else { &[] })
         }
     }
 
     fn entries(&mut self, old: &Dict, new: &Dict, except: &[&str], usage: Use, depth: usize) -> Outcome {
+        self.tags.note_keys(self.old, old)?;
         let added = new.keys().filter(|key| !old.lists(key));
         for key in old.keys().chain(added).filter(|key| !except.iter().any(|name| name.as_bytes() == *key)) {
-            let is_drawn = matches!(key, b"Contents" | b"Resources" | b"AP" | b"DR");
-            let usage = if is_drawn { Use::Drawn } else { usage };
             // To some viewers a null is an entry, and hides the value that would be inherited.
-            let is_inherited = matches!(key, b"Resources" | b"MediaBox" | b"CropBox" | b"Rotate");
+            let is_inherited = page::INHERITED.iter().any(|name| name.as_bytes() == key);
             if !old.lists(key) || (is_inherited && !new.lists(key)) {
-                return self.changed(usage);
+                return self.changed(usage.of_entry(key));
             }
-            let rounded = numbers::without_rounding(key, old.get(key), new.get(key));
-            self.values(old.get(key), rounded.as_ref().unwrap_or(new.get(key)), usage, depth + 1)?;
+            self.entry(key, old.get(key), new.get(key), usage, depth)?;
         }
-        Ok(())
+        self.overridden(old, new, usage, depth)
+    }
+
+    pub fn overridden(&mut self, old: &Dict, new: &Dict, usage: Use, depth: usize) -> Outcome {
+        // A viewer may take any of a repeated key's values. A writer keeps only one.
+        for (index, (key, earlier)) in old.overridden().iter().enumerate() {
+            let inner = usage.of_entry(key);
+            match new.overridden().get(index) {
+                Some((same_key, value)) if same_key == key => self.values(earlier, value, inner, depth + 1)?,
+                None if inner == Use::Structure && encodings::is_among(key, OFTEN_REPEATED) => {}
+                _ => return self.changed(inner),
+            }
+        }
+        if new.overridden().len() > old.overridden().len() { self.changed(usage) } else { Ok(()) }
+    }
+
+    /// `usage` is that of the dictionary.
+    pub fn entry(&mut self, key: &[u8], old: &Object, new: &Object, usage: Use, depth: usize) -> Outcome {
+        if usage == Use::Structure && encodings::holds_text(key) && encodings::is_respelled(old, new) {
+            return Ok(());
+        }
+        let is_moved = old.as_ref() != new.as_ref() && usage != Use::Named && encodings::may_move(key);
+        if is_moved
+            && depth < MAX_DEPTH
+            && let (Object::Dict(old), Object::Dict(new)) = (self.old.resolve(old)?, self.new.resolve(new)?)
+        {
+            return self.entries(&old, &new, &[], usage.of_entry(key), depth + 1);
+        }
+        let rounded = numbers::without_rounding(key, old, new);
+        self.values(old, rounded.as_ref().unwrap_or(new), usage.of_entry(key), depth + 1)
     }
 
     fn values(&mut self, old: &Object, new: &Object, usage: Use, depth: usize) -> Outcome {
@@ -195,4 +237,16 @@ impl<'a> Comparison<'a> {
     }
 }
 
+impl Use {
+    fn of_entry(self, key: &[u8]) -> Self {
+        match self {
+            Self::Structure if !matches!(key, b"Contents" | b"Resources" | b"AP" | b"DR") => Self::Structure,
+            Self::Drawn if encodings::is_resource_kind(key) => Self::Named,
+            _ => Self::Drawn,
+        }
+    }
+}
+
+/// The keys that pdfTeX and others repeat, of which none says what is on a page.
+const OFTEN_REPEATED: &str = "Type Group PageMode PageLayout ViewerPreferences OpenAction Lang Tabs Trans Metadata";
 const MAX_DEPTH: usize = 200;

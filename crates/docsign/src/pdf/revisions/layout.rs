@@ -7,10 +7,11 @@ use memchr::memmem;
 
 use super::{Fault, differs};
 use crate::pdf::syntax::{Dict, Document, Entry, MAX_NUMBER, Object, Xref, is_space, read_table};
+use crate::pdf::too_large;
 
 pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     if new.file.end - old.file.end > MAX_LEN {
-        return differs(format!("more than {} MiB were appended", MAX_LEN >> 20));
+        return Err(too_large(format_args!("more than {} MiB were appended", MAX_LEN >> 20)).into());
     }
     let appended = new.file.read(old.file.end..new.file.end)?;
     let Some(last) = appended.iter().rposition(|byte| !is_space(*byte)) else { return Ok(()) };
@@ -19,7 +20,8 @@ pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
         return differs("bytes were appended that are not an update of the signed revision");
     }
     // A viewer ignores the objects from /Size on.
-    let sizes_hold = [old, new].iter().all(|revision| revision.xref.needed_size() <= revision.xref.declared_size());
+    let holds_all = |revision: &Document| revision.xref.needed_size() <= revision.xref.declared_size();
+    let sizes_hold = holds_all(new) && (holds_all(old) || u64::from(old.read_all()?) < old.xref.declared_size());
     if !sizes_hold || new.xref.declared_size() > MAX_NUMBER + 1 || old.cipher != new.cipher {
         return differs("the trailer's size or encryption was changed");
     }

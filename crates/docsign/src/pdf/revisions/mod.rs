@@ -2,13 +2,17 @@
 //!
 //! Two checks work together. `layout` makes sure that the appended bytes can be read in one way only, even by a viewer
 //! that rebuilds the cross-reference. `compare` then walks everything that the signed revision can reach, in both
-//! revisions at once, and accepts no difference except those that `rules` names.
+//! revisions at once, and accepts no difference except those that `rules` and `tags` name. `encodings` and
+//! `numbers` say when a value that was written again is still the same.
 
 mod appearances;
 mod compare;
+mod defaults;
+mod encodings;
 pub(super) mod layout;
 mod numbers;
 mod rules;
+mod tags;
 
 use std::collections::BTreeSet;
 
@@ -39,6 +43,11 @@ pub enum Change {
         field: String,
         page: Option<usize>,
         rect: Option<[i64; 4]>,
+    },
+    /// Signature fields were added at the end of the structure tree. `is_spoken` says that a screen reader gets more
+    /// from it than a field to announce.
+    Tags {
+        is_spoken: bool,
     },
     ValidationData,
     Metadata,
@@ -85,6 +94,7 @@ impl Change {
     pub fn objection(&self, restrictions: &Restrictions, is_signed: bool) -> Option<String> {
         let why = match self {
             Self::Timestamp | Self::ValidationData | Self::Metadata | Self::Overlay { .. } => return None,
+            Self::Tags { is_spoken: false } => return None,
             _ if restrictions.forbids_changes() => "the signature allows no changes",
             Self::EmptySignatureField { is_visible: false, .. } => return None,
             _ if !is_signed => "nobody has signed that change",
@@ -123,6 +133,8 @@ impl std::fmt::Display for Change {
                     write!(f, ", from ({left}, {bottom}) to ({right}, {top})")
                 })
             }
+            Self::Tags { is_spoken: false } => f.write_str("a signature field was added to the structure tree"),
+            Self::Tags { .. } => f.write_str("a signature field was added to what a screen reader says"),
             Self::ValidationData => f.write_str("validation data was added"),
             Self::Metadata => f.write_str("the metadata was updated"),
         }

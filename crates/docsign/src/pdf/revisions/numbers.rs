@@ -26,6 +26,7 @@ fn restore(old: &Object, new: &Object) -> Object {
     }
 }
 
-/// Coordinates, colours and opacities.
+/// Coordinates, widths, colours and opacities.
 const MEASURES: &str = "MediaBox CropBox BleedBox TrimBox ArtBox BBox Rect RD QuadPoints Matrix UserUnit Border Coords \
-    Dest D OpenAction C IC BC BG C0 C1 Domain Range WhitePoint BlackPoint Gamma CA ca LW ML";
+    Dest D OpenAction C IC BC BG C0 C1 Domain Range WhitePoint BlackPoint Gamma CA ca LW ML Widths FontBBox \
+    L CL Vertices InkList";

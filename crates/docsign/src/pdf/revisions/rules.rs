@@ -1,29 +1,60 @@
 //! The differences that signing, timestamping and filling in a form make. There are no others.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, Outcome, Use};
+use super::encodings::{is_among, is_respelled};
 use super::{Change, Fault, differs};
 use crate::pdf::form::Field;
 use crate::pdf::page::{Page, Rect, is_visible};
-use crate::pdf::syntax::{Dict, Object, Ref};
+use crate::pdf::syntax::{Dict, Entry, Object, Ref};
 
 impl Comparison<'_> {
     pub fn trailer(&mut self) -> Outcome {
         let (old, new) = (&self.old.xref.trailer, &self.new.xref.trailer);
+        let encryption = (self.old.dict(old, "Encrypt")?, self.new.dict(new, "Encrypt")?);
+        if !self.probe(&encryption.0.into(), &encryption.1.into())? {
+            return differs("the document's encryption was changed");
+        }
         self.tolerate(old, new, "Info", Change::Metadata)
+    }
+
+    /// Some signers give the catalog a new number as they add to the file. A viewer that rebuilds the file may still take the old one.
+    pub fn replaced_catalog(&mut self) -> Outcome {
+        if self.new.xref.trailer.get("Root").as_ref() == Some(self.catalog) {
+            return Ok(());
+        }
+        let signatures = |fields: &HashMap<Ref, Field>| fields.values().filter(|field| field.is_signed()).count();
+        if self.changes.is_empty() && signatures(&self.old_fields) == signatures(&self.new_fields) {
+            return differs("the catalog, which holds the document's pages or structure, was replaced");
+        }
+        match self.new.xref.get(self.catalog.number) {
+            Entry::Free => Ok(()),
+            _ => self.same(&self.catalog.into(), &self.catalog.into(), Use::Structure),
+        }
     }
 
     pub fn catalog(&mut self, old: &Dict, new: &Dict) -> Outcome {
         self.tolerate(old, new, "DSS", Change::ValidationData)?;
         self.tolerate(old, new, "Metadata", Change::Metadata)?;
+        self.tolerate(old, new, "PieceInfo", Change::Metadata)?;
+        self.structure_tree(old.get("StructTreeRoot"), new.get("StructTreeRoot"))?;
         self.form(&self.old.dict(old, "AcroForm")?, &self.new.dict(new, "AcroForm")?)?;
-        self.same_entries(old, new, &["AcroForm", "DSS", "Metadata", "Extensions", "Version"])
+        self.same_entries(
+            old,
+            new,
+            &["AcroForm", "DSS", "Metadata", "PieceInfo", "StructTreeRoot", "Extensions", "Version"],
+        )
     }
 
     pub fn page(&mut self, number: usize, page: &Page, old: &Dict, new: &Dict) -> Outcome {
-        self.same_entries(old, new, &["Annots"])?;
         let added = self.additions(old, new, "Annots", &format!("an annotation on page {number}"))?;
+        let mut except = vec!["Annots"];
+        except.extend(self.spelled_out(page.id, old, new)?);
+        if !added.is_empty() {
+            except.extend(self.tags.page_entries(old, new));
+        }
+        self.same_entries(old, new, &except)?;
         let mut area = 0.0;
         for id in added {
             let widget = self.new.get(id)?.into_dict().unwrap_or_default();
@@ -44,16 +75,18 @@ impl Comparison<'_> {
         if !self.additions(old, new, "Kids", "a form field")?.is_empty() && !is_group {
             return differs(format!("the form field \"{}\" was given another widget", field.name));
         }
+        let has_same_text = field.is_text && is_respelled(old.get("V"), new.get("V"));
         if field.is_read_only || (field.is_signature && field.is_filled) {
-            return self.same_entries(old, new, &["Kids"]);
+            return self.same_entries(old, new, if has_same_text { &["Kids", "V"] } else { &["Kids"] });
         }
-        const FILLING: [&str; 10] = ["Kids", "V", "AP", "AS", "I", "RV", "DA", "MK", "Ff", "M"];
-        const SIGNING: [&str; 11] = ["Kids", "V", "AP", "AS", "DA", "DR", "MK", "Ff", "F", "P", "Lock"];
-        let may_change = if field.is_signature { &SIGNING[..] } else { &FILLING[..] };
-        self.same_entries(old, new, may_change)?;
+        let mut may_change: Vec<&str> = if field.is_signature { SIGNING } else { FILLING }.split(' ').collect();
+        // Viewers match a choice with its options byte by byte, so another encoding of either can change what is shown.
+        may_change.extend(is_respelled(old.get("Opt"), new.get("Opt")).then_some("Opt"));
+        self.same_entries(old, new, &[&may_change[..], &["Kids"]].concat())?;
         // /P leads to the page, which has rules of its own.
-        for key in may_change.iter().filter(|key| !["Kids", "P"].contains(key)) {
-            if self.probe(old.get(key), new.get(key))? {
+        for key in may_change.into_iter().filter(|key| *key != "P" && !(*key == "V" && has_same_text)) {
+            let alone = |dict: &Dict| Object::from(Dict::of([(key, dict.get(key).clone())]));
+            if self.probe(&alone(old), &alone(new))? {
                 continue;
             }
             if field.is_signature && !now.is_filled {
@@ -71,40 +104,11 @@ impl Comparison<'_> {
 
     /// A new field must be a signature field, with a name of its own and nothing that acts.
     pub fn added_fields(&mut self) -> Outcome {
-        const ALLOWED: [&str; 27] = [
-            "Type",
-            "Subtype",
-            "FT",
-            "T",
-            "TU",
-            "TM",
-            "V",
-            "Ff",
-            "Parent",
-            "Kids",
-            "Lock",
-            "SV",
-            "DA",
-            "DR",
-            "Q",
-            "F",
-            "P",
-            "Rect",
-            "AP",
-            "AS",
-            "MK",
-            "BS",
-            "Border",
-            "H",
-            "M",
-            "NM",
-            "StructParent",
-        ];
         let names: HashSet<&str> = self.old_fields.values().map(|field| field.name.as_str()).collect();
         for field in self.new_fields.values().filter(|field| !self.old_fields.contains_key(&field.id)) {
             let dict = field.dict(self.new)?;
             let is_group = field.has_kids && !dict.has("Rect") && !dict.has("V");
-            let is_plain = dict.keys().all(|key| ALLOWED.iter().any(|allowed| allowed.as_bytes() == key));
+            let is_plain = dict.keys().all(|key| is_among(key, IN_NEW_FIELD));
             if !(field.is_signature || is_group) || !is_plain || names.contains(field.name.as_str()) {
                 return differs(format!("the form field \"{}\" was added", field.name));
             }
@@ -144,27 +148,7 @@ impl Comparison<'_> {
         }
         except.push("NeedAppearances");
         self.same_entries(old, new, &except)?;
-
-        // The default resources may grow, but what they held must stay.
-        let (form, old, new) = (old, self.old.dict(old, "DR")?, self.new.dict(new, "DR")?);
-        let mut fonts = Vec::new();
-        for kind in old.keys().chain(new.keys()) {
-            let gained: Vec<Vec<u8>> = match (self.old.resolve(old.get(kind))?, self.new.resolve(new.get(kind))?) {
-                (Object::Dict(old), Object::Dict(new)) => {
-                    old.keys().try_for_each(|name| self.same(old.get(name), new.get(name), Use::Drawn))?;
-                    new.keys().filter(|name| !old.lists(name)).map(Vec::from).collect()
-                }
-                (Object::Null, Object::Dict(new)) => new.keys().map(Vec::from).collect(),
-                (Object::Null, Object::Array(_)) if kind == b"ProcSet" => vec![kind.into()],
-                (old, new) => self.same(&old, &new, Use::Drawn).map(|()| Vec::new())?,
-            };
-            if kind == b"Font" {
-                fonts = gained;
-            } else if !gained.is_empty() {
-                self.changes.insert(Change::FormDefaults);
-            }
-        }
-        if has_new_style || !fonts.is_empty() { self.new_defaults(form, &fonts, has_new_style) } else { Ok(()) }
+        self.defaults(old, new, has_new_style)
     }
 
     /// The list keeps its items in their order, and gains only new fields. Returns those.
@@ -192,3 +176,9 @@ impl Comparison<'_> {
         Ok(())
     }
 }
+
+/// The entries that filling in a field sets, that signing one sets, and that a new signature field may have.
+const FILLING: &str = "V AP AS I RV DA MK Ff M";
+const SIGNING: &str = "V AP AS DA DR MK Ff F P Lock M H BS Border";
+const IN_NEW_FIELD: &str =
+    "Type Subtype FT T TU TM V Ff Parent Kids Lock SV DA DR Q F P Rect AP AS MK BS Border H M NM Contents StructParent";

@@ -28,7 +28,8 @@ enum Method {
 }
 
 impl Cipher {
-    pub fn open(document: &Document) -> Result<Self> {
+    /// `known` is that of another revision, whose key need not be derived again.
+    pub fn open(document: &Document, known: Option<&Self>) -> Result<Self> {
         let dict = document.dict(&document.xref.trailer, "Encrypt")?;
         let integer = |key| Ok::<_, Error>(document.value(&dict, key)?.as_integer());
         let bytes = |key| Ok::<_, Error>(document.value(&dict, key)?.as_bytes().unwrap_or_default().to_vec());
@@ -37,7 +38,7 @@ impl Cipher {
             let cause = "the PDF is encrypted for certain recipients' certificates, which is not supported";
             return Err(Error::refused(cause, "ask for a copy that opens with a password, or without one"));
         }
-        if !dict.get("Filter").is_name("Standard")
+        if !document.value(&dict, "Filter")?.is_name("Standard")
             || !matches!((version, revision), (1 | 2, 2 | 3) | (4, 4) | (5, 5 | 6))
         {
             return Err(unsupported());
@@ -68,16 +69,17 @@ impl Cipher {
         }
         let password = document.file.source.password();
         let given = password.into_iter().flat_map(Password::spellings);
-        let key = [&[][..]].into_iter().chain(given).find_map(|spelling| lock.open(spelling));
+        let key = known.filter(|known| known.lock == lock).map(|known| known.key.clone());
+        let key = key.or_else(|| [&[][..]].into_iter().chain(given).find_map(|spelling| lock.open(spelling)));
         let key = key.ok_or(if password.is_some() { Error::WrongPassword } else { Error::NeedsPassword })?;
         Ok(Self { key, strings, streams, lock })
     }
 
-    pub fn decrypt_string(&self, id: Ref, data: &[u8]) -> Vec<u8> {
+    pub fn decrypt_string(&self, id: Ref, data: &[u8]) -> Option<Vec<u8>> {
         self.decrypt(self.strings, id, data)
     }
 
-    pub fn decrypt_stream(&self, id: Ref, data: &[u8]) -> Vec<u8> {
+    pub fn decrypt_stream(&self, id: Ref, data: &[u8]) -> Option<Vec<u8>> {
         self.decrypt(self.streams, id, data)
     }
 
@@ -89,12 +91,12 @@ impl Cipher {
         self.encrypt(self.streams, id, data, iv)
     }
 
-    /// What does not decrypt is left as it is: producers forget to encrypt a string here and there.
-    fn decrypt(&self, method: Method, id: Ref, data: &[u8]) -> Vec<u8> {
+    fn decrypt(&self, method: Method, id: Ref, data: &[u8]) -> Option<Vec<u8>> {
         let key = self.object_key(method, id);
         let (iv, blocks) = data.split_at(data.len().min(16));
-        let plain = match method {
-            Method::Identity => None,
+        match method {
+            _ if data.is_empty() => Some(Vec::new()),
+            Method::Identity => Some(data.into()),
             Method::Rc4 => rc4(&key, data),
             Method::Aes128 => cbc::Decryptor::<Aes128>::new_from_slices(&key, iv)
                 .ok()
@@ -102,21 +104,20 @@ impl Cipher {
             Method::Aes256 => cbc::Decryptor::<Aes256>::new_from_slices(&key, iv)
                 .ok()
                 .and_then(|cbc| cbc.decrypt_padded_vec::<Pkcs7>(blocks).ok()),
-        };
-        plain.unwrap_or_else(|| data.into())
+        }
     }
 
     fn encrypt(&self, method: Method, id: Ref, data: &[u8], iv: [u8; 16]) -> Vec<u8> {
         let key = self.object_key(method, id);
         let blocks =
             match method {
-                Method::Identity | Method::Rc4 => return self.decrypt(method, id, data),
+                Method::Identity | Method::Rc4 => return self.decrypt(method, id, data).expect(KEY_FITS),
                 Method::Aes128 => cbc::Encryptor::<Aes128>::new_from_slices(&key, &iv)
                     .map(|cbc| cbc.encrypt_padded_vec::<Pkcs7>(data)),
                 Method::Aes256 => cbc::Encryptor::<Aes256>::new_from_slices(&key, &iv)
                     .map(|cbc| cbc.encrypt_padded_vec::<Pkcs7>(data)),
             };
-        [iv.into(), blocks.expect("`open` pairs each method with a key of its length")].concat()
+        [iv.into(), blocks.expect(KEY_FITS)].concat()
     }
 
     /// Algorithm 1.
@@ -134,7 +135,7 @@ impl Cipher {
 fn method(document: &Document, dict: &Dict, key: &str, version: i64) -> Result<Method> {
     let Object::Name(name) = document.value(dict, key)? else { return Ok(Method::Identity) };
     let filter = document.resolve(document.dict(dict, "CF")?.get(&name))?.into_dict().unwrap_or_default();
-    match filter.get("CFM") {
+    match document.value(&filter, "CFM")? {
         method if name == b"Identity" || method.is_name("None") => Ok(Method::Identity),
         method if version == 4 && method.is_name("V2") => Ok(Method::Rc4),
         method if version == 4 && method.is_name("AESV2") => Ok(Method::Aes128),
@@ -152,3 +153,5 @@ fn rc4(key: &[u8], data: &[u8]) -> Option<Vec<u8>> {
 fn unsupported() -> Error {
     Error::refused("the PDF is encrypted in a way that is not supported", "ask for a copy that is not encrypted")
 }
+
+const KEY_FITS: &str = "`open` pairs each method with a key of its length";

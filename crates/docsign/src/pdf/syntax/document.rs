@@ -53,12 +53,21 @@ impl ObjectStream {
 
 impl<'a> Document<'a> {
     pub fn open(source: &'a Source, end: u64) -> Result<Self> {
+        Self::open_with(source, end, None)
+    }
+
+    /// The revision of the same file that ends at `end`.
+    pub fn earlier(&self, end: u64) -> Result<Self> {
+        Self::open_with(self.file.source, end, self.cipher.as_ref())
+    }
+
+    fn open_with(source: &'a Source, end: u64, known: Option<&Cipher>) -> Result<Self> {
         let file = File::new(source, end)?;
         let xref = Xref::read(&file)?;
         let (streams, cached_len, opening_stream, dangling) = Default::default();
         let mut document = Self { file, xref, cipher: None, streams, cached_len, opening_stream, dangling };
         if document.xref.trailer.has("Encrypt") {
-            document.cipher = Some(Cipher::open(&document)?);
+            document.cipher = Some(Cipher::open(&document, known)?);
             document.streams.get_mut().clear();
         }
         Ok(document)
@@ -94,14 +103,14 @@ impl<'a> Document<'a> {
         Ok(())
     }
 
-    /// Reads every object that the catalog leads to.
-    pub fn read_all(&self) -> Result<()> {
+    /// Reads every object that the catalog leads to. Returns the highest of their numbers.
+    pub fn read_all(&self) -> Result<u32> {
         let mut pending = vec![self.xref.trailer.get("Root").clone()];
         let mut seen = HashSet::new();
         while let Some(object) = pending.pop() {
             match object {
                 Object::Ref(id) if seen.insert(id) => {
-                    let object = self.get(id)?;
+                    let object = self.get(self.as_listed(id))?;
                     if let Object::Stream(dict, start) = &object {
                         // The data must end inside this revision, not run on into the next.
                         self.extent(dict, *start)?;
@@ -113,7 +122,17 @@ impl<'a> Document<'a> {
                 _ => {}
             }
         }
-        Ok(())
+        let numbers = seen.into_iter().map(|id| id.number);
+        Ok(numbers.filter(|number| self.xref.get(*number) != Entry::Free).max().unwrap_or(0))
+    }
+
+    /// The object that a viewer finds if it ignores a reference's generation.
+    pub fn as_listed(&self, id: Ref) -> Ref {
+        match self.xref.get(id.number) {
+            Entry::Free => id,
+            Entry::At { generation, .. } => Ref { generation, ..id },
+            Entry::InStream(..) => Ref { generation: 0, ..id },
+        }
     }
 
     /// The numbers that have been asked for so far, and are not defined.
@@ -176,15 +195,21 @@ impl<'a> Document<'a> {
         self.file.extent(start, &self.value(dict, "Length")?)
     }
 
-    /// Decrypted, but not decoded.
-    pub fn stream_data(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
+    /// As it is in the file.
+    pub fn stored(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
         let (range, _) = self.extent(dict, start)?;
         if range.end - range.start > filter::MAX_STREAM_LEN {
             return Err(too_large(format_args!("object {} is longer than 32 MiB", id.number)));
         }
         self.file.spend(range.end - range.start)?;
-        let data = self.file.read(range)?;
-        Ok(self.cipher.as_ref().map_or_else(|| data.to_vec(), |cipher| cipher.decrypt_stream(id, &data)))
+        Ok(self.file.read(range)?.into_owned())
+    }
+
+    /// Decrypted, but not decoded.
+    pub fn stream_data(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
+        let data = self.stored(id, dict, start)?;
+        let Some(cipher) = &self.cipher else { return Ok(data) };
+        cipher.decrypt_stream(id, &data).ok_or_else(|| damaged(format_args!("object {} does not decrypt", id.number)))
     }
 
     pub fn decoded(&self, id: Ref, dict: &Dict, start: u64) -> Result<Vec<u8>> {
@@ -224,14 +249,14 @@ impl<'a> Document<'a> {
             return Err(too_large(format_args!("object stream {number} holds more than {MAX_MEMBERS} objects")));
         }
         let mut parser = Parser::new(&data);
-        let member = |index: u64| {
+        let member = |index: u32| {
             let (number, start) = (parser.unsigned()?, parser.unsigned()?.checked_add(first)?);
             let start = usize::try_from(start).ok().filter(|start| *start <= data.len())?;
-            Some((u32::try_from(number).ok()?, start, index as u32))
+            Some((u32::try_from(number).ok()?, start, index))
         };
-        let mut members: Vec<_> = (0..count).map(member).collect::<Option<_>>().ok_or_else(malformed)?;
+        let mut members: Vec<_> = (0..count as u32).map(member).collect::<Option<_>>().ok_or_else(malformed)?;
         self.file.account(&parser)?;
-        let gap = parser.position..first as usize;
+        let gap = parser.position..usize::try_from(first).map_err(|_| malformed())?;
         members.sort_unstable();
         if members.windows(2).any(|pair| pair[0].0 == pair[1].0) {
             return Err(malformed());

@@ -61,10 +61,39 @@ impl<'a> File<'a> {
         })
     }
 
-    /// Where the data of a stream of this length is, and where its object ends.
+    /// Where the data of a stream of this length is, and where its object ends. As in viewers, a wrong length gives
+    /// way to the first `endstream`. One that points past the end does not, since an update could make it right.
     pub fn extent(&self, start: u64, length: &Object) -> Result<(Range<u64>, u64)> {
-        let end = length.as_unsigned().map_or(self.end, |length| start.saturating_add(length));
-        Ok((start..end, self.parse(end, |parser| parser.end_stream())?.1))
+        let close = |at| self.parse(at, |parser| parser.end_stream()).map(|((), end)| end);
+        let stated = length.as_unsigned().map(|length| start.saturating_add(length));
+        match stated.map(|end| (end, close(end))) {
+            Some((end, Ok(after))) => return Ok((start..end, after)),
+            Some((end, Err(error))) if end >= self.end => return Err(error),
+            _ => {}
+        }
+        let keyword = self.find("endstream", start)?.ok_or_else(|| damaged("a stream does not end"))?;
+        self.ambiguity.set(self.ambiguity.get().or(Some("a stream with a wrong length")));
+        let line_break = match self.read(keyword.saturating_sub(2).max(start)..keyword)?[..] {
+            [b'\r', b'\n'] => 2,
+            [.., b'\r' | b'\n'] => 1,
+            _ => 0,
+        };
+        Ok((start..keyword - line_break, close(keyword)?))
+    }
+
+    /// Where `word` next starts.
+    pub fn find(&self, word: &str, mut start: u64) -> Result<Option<u64>> {
+        let mut len = 2 << 10;
+        while start < self.end {
+            let window = self.read(start..start.saturating_add(len + word.len() as u64))?;
+            let found = memmem::find(&window, word.as_bytes());
+            self.spend(found.unwrap_or(window.len()) as u64 + 64)?;
+            if let Some(offset) = found {
+                return Ok(Some(start + offset as u64));
+            }
+            (start, len) = (start.saturating_add(len), (len * 4).min(1 << 20));
+        }
+        Ok(None)
     }
 
     pub fn account(&self, parser: &Parser) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Decodes cross-reference and object streams. Page content is never decoded.
+//! Flate and the PNG predictors, which a file's structure and its validation data use. Nothing here draws a page.
 
 use std::io::{Read, Write};
 
@@ -31,6 +31,17 @@ pub fn deflate(data: &[u8]) -> Result<Vec<u8>> {
     Ok(encoder.finish()?)
 }
 
+/// `None` unless the data is one whole zlib stream, of which no viewer would read less or more.
+pub fn inflate_exactly(data: &[u8]) -> Option<Vec<u8>> {
+    let mut decoder = flate2::bufread::ZlibDecoder::new(data);
+    let mut out = Vec::new();
+    decoder.by_ref().take(MAX_STREAM_LEN).read_to_end(&mut out).ok()?;
+    let is_whole = decoder.read(&mut [0]).ok()? == 0 && matches!(decoder.into_inner(), b"" | b"\n" | b"\r" | b"\r\n");
+    // zlib stops at a distance beyond the window that the header states, and other decoders go on.
+    let window = 256 << (data.first()? >> 4);
+    (is_whole && window >= out.len().min(32 << 10)).then_some(out)
+}
+
 /// Without the zlib checksum, which viewers ignore and some producers leave out.
 fn inflate(data: &[u8]) -> Result<Vec<u8>> {
     // RFC 1950 §2.2. With another header, some viewers drop the stream.
@@ -47,24 +58,25 @@ fn inflate(data: &[u8]) -> Result<Vec<u8>> {
     Ok(out)
 }
 
-/// The PNG row filters, for one byte a pixel.
+/// The PNG row filters, for samples of one byte.
 fn unpredict(data: Vec<u8>, parameters: &Dict) -> Result<Vec<u8>> {
     let number = |key, default| match parameters.get(key) {
         Object::Null => default,
-        value => value.as_unsigned().unwrap_or(0),
+        value => value.as_unsigned().and_then(|value| usize::try_from(value).ok()).unwrap_or(0),
     };
-    let columns = number("Columns", 1) as usize;
-    match (number("Predictor", 1), number("Colors", 1), number("BitsPerComponent", 8)) {
-        (1, ..) => return Ok(data),
-        (10..=15, 1, 8) if (1..=data.len()).contains(&columns) => {}
+    let pixel = number("Colors", 1);
+    let width = number("Columns", 1).saturating_mul(pixel);
+    match (number("Predictor", 1), number("BitsPerComponent", 8)) {
+        (1, _) => return Ok(data),
+        (10..=15, 8) if (1..=data.len()).contains(&width) => {}
         _ => return Err(damaged("a stream's predictor is not supported")),
     }
-    let mut out = Vec::with_capacity(data.len());
-    for row in data.chunks_exact(columns + 1) {
-        let (mut left, mut corner) = (0u8, 0u8);
-        for &byte in &row[1..] {
-            let up = out.len().checked_sub(columns).map_or(0, |index| out[index]);
-            let [a, b, c] = [left, up, corner].map(i16::from);
+    let mut out: Vec<u8> = Vec::with_capacity(data.len());
+    for row in data.chunks_exact(width + 1) {
+        for (column, &byte) in row[1..].iter().enumerate() {
+            let back = |distance| out.len().checked_sub(distance).map_or(0, |index: usize| i16::from(out[index]));
+            let (a, c) = if column < pixel { (0, 0) } else { (back(pixel), back(width + pixel)) };
+            let b = back(width);
             let prediction = match row[0] {
                 0 => 0,
                 1 => a,
@@ -73,8 +85,7 @@ fn unpredict(data: Vec<u8>, parameters: &Dict) -> Result<Vec<u8>> {
                 4 => [a, b, c].into_iter().min_by_key(|near| (a + b - c - near).abs()).unwrap_or(a),
                 _ => return Err(damaged("a stream has an unknown row filter")),
             };
-            (left, corner) = (byte.wrapping_add(prediction as u8), up);
-            out.push(left);
+            out.push(byte.wrapping_add(prediction as u8));
         }
     }
     Ok(out)
@@ -89,5 +100,17 @@ mod tests {
         let rows = vec![0, 10, 20, 1, 1, 2, 2, 5, 5, 3, 1, 1, 4, 1, 255];
         let parameters = Dict::of([("Predictor", 15.into()), ("Columns", 2.into())]);
         assert_eq!(unpredict(rows, &parameters).unwrap(), [10, 20, 1, 3, 6, 8, 4, 7, 5, 6]);
+    }
+
+    #[test]
+    fn a_pixel_may_have_several_samples() {
+        let parameters = Dict::of([("Predictor", 15.into()), ("Columns", 2.into()), ("Colors", 2.into())]);
+        assert_eq!(unpredict(vec![1, 1, 2, 3, 4, 4, 1, 1, 1, 1], &parameters).unwrap(), [1, 2, 4, 6, 2, 3, 5, 7]);
+    }
+
+    #[test]
+    fn a_width_is_not_cut_to_32_bits() {
+        let parameters = Dict::of([("Predictor", 15.into()), ("Columns", ((1 << 32) + 1).into())]);
+        assert!(unpredict(vec![0, 1], &parameters).is_err());
     }
 }

@@ -15,6 +15,9 @@ pub enum Object {
     /// As it was written, so that writing it again changes no digit.
     Real(String),
     String(Vec<u8>),
+    /// A string of an encrypted document that does not decrypt. Producers forget to encrypt one here and there, and
+    /// viewers then show something else, so it equals no other string.
+    Garbled(Vec<u8>),
     Name(Vec<u8>),
     Array(Vec<Object>),
     Dict(Dict),
@@ -23,9 +26,15 @@ pub enum Object {
     Ref(Ref),
 }
 
-/// Sorted by key.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Dict(Vec<(Vec<u8>, Object)>);
+pub struct Dict {
+    /// Sorted by key.
+    entries: Vec<Pair>,
+    /// Rare, and boxed to keep every value small.
+    overridden: Option<Box<Box<[Pair]>>>,
+}
+
+type Pair = (Vec<u8>, Object);
 
 impl Object {
     pub fn name(name: &str) -> Self {
@@ -71,13 +80,13 @@ impl Object {
     pub fn as_number(&self) -> Option<f64> {
         match self {
             Self::Integer(value) => Some(*value as f64),
-            Self::Real(text) => text.parse().ok().filter(|value: &f64| value.is_finite()),
+            Self::Real(text) => decimal(text).filter(|value| value.is_finite()),
             _ => None,
         }
     }
 
     pub fn as_bytes(&self) -> Option<&[u8]> {
-        if let Self::String(bytes) = self { Some(bytes) } else { None }
+        if let Self::String(bytes) | Self::Garbled(bytes) = self { Some(bytes) } else { None }
     }
 
     pub fn as_text(&self) -> Option<String> {
@@ -93,13 +102,15 @@ impl Object {
     }
 
     /// Replaces each string, except a signature's value, which is never encrypted.
-    pub fn map_strings(&mut self, map: &mut dyn FnMut(&[u8]) -> Vec<u8>) {
+    pub fn map_strings(&mut self, map: &mut dyn FnMut(&[u8]) -> Option<Vec<u8>>) {
         match self {
-            Self::String(bytes) => *bytes = map(bytes),
+            Self::String(bytes) => *self = map(bytes).map_or_else(|| Self::Garbled(bytes.clone()), Self::String),
             Self::Array(items) => items.iter_mut().for_each(|item| item.map_strings(map)),
             Self::Dict(dict) | Self::Stream(dict, _) => {
-                let is_signature = dict.has("ByteRange");
-                let values = dict.0.iter_mut().filter(|(key, _)| !(is_signature && key == b"Contents"));
+                let is_signature = dict.has("ByteRange") && !dict.has("Subtype");
+                let pairs =
+                    dict.entries.iter_mut().chain(dict.overridden.iter_mut().flat_map(|pairs| pairs.iter_mut()));
+                let values = pairs.filter(|(key, _)| !(is_signature && key == b"Contents"));
                 values.for_each(|(_, value)| value.map_strings(map));
             }
             _ => {}
@@ -116,7 +127,7 @@ impl Object {
             Self::String(bytes) if bytes.iter().all(|byte| matches!(byte, b' '..=b'~') && !b"()\\".contains(byte)) => {
                 out.extend([b"(", &bytes[..], b")"].concat());
             }
-            Self::String(bytes) => out.extend(format!("<{}>", hex::encode(bytes)).bytes()),
+            Self::String(bytes) | Self::Garbled(bytes) => out.extend(format!("<{}>", hex::encode(bytes)).bytes()),
             Self::Name(name) => write_name(name, out),
             Self::Array(items) => {
                 out.push(b'[');
@@ -128,7 +139,7 @@ impl Object {
             }
             Self::Dict(dict) | Self::Stream(dict, _) => {
                 out.extend(b"<<");
-                for (key, value) in &dict.0 {
+                for (key, value) in &dict.entries {
                     write_name(key, out);
                     out.push(b' ');
                     value.write(out);
@@ -138,6 +149,21 @@ impl Object {
             Self::Ref(id) => drop(write!(out, "{} {} R", id.number, id.generation)),
         }
     }
+}
+
+/// A real has no exponent, so this does without the tables of `str::parse`.
+fn decimal(text: &str) -> Option<f64> {
+    let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let digits = || whole.bytes().chain(fraction.bytes());
+    if digits().next().is_none() || !digits().all(|digit| digit.is_ascii_digit()) {
+        return None;
+    }
+    let fraction = fraction.trim_end_matches('0');
+    let fraction = &fraction[..fraction.len().min(64)];
+    let scaled = whole.bytes().chain(fraction.bytes()).fold(0.0, |sum, digit| sum * 10.0 + f64::from(digit - b'0'));
+    let value = scaled / fraction.bytes().fold(1.0, |scale, _| scale * 10.0);
+    Some(if text.starts_with('-') { -value } else { value })
 }
 
 fn write_name(name: &[u8], out: &mut Vec<u8>) {
@@ -152,11 +178,23 @@ fn write_name(name: &[u8], out: &mut Vec<u8>) {
 
 impl Dict {
     /// The last value of a repeated key wins, as in most viewers.
-    pub fn from_entries(mut entries: Vec<(Vec<u8>, Object)>) -> Self {
+    pub fn from_entries(mut entries: Vec<Pair>) -> Self {
         entries.reverse();
         entries.sort_by(|a, b| a.0.cmp(&b.0));
-        entries.dedup_by(|a, b| a.0 == b.0);
-        Self(entries)
+        let mut overridden = Vec::new();
+        entries.dedup_by(|earlier, last| {
+            let is_repeated = earlier.0 == last.0;
+            if is_repeated && earlier.1 != last.1 {
+                overridden.push(std::mem::take(earlier));
+            }
+            is_repeated
+        });
+        Self { entries, overridden: (!overridden.is_empty()).then(|| Box::new(overridden.into())) }
+    }
+
+    /// The other values of the keys that are repeated, which another viewer may take. They are never written.
+    pub fn overridden(&self) -> &[Pair] {
+        self.overridden.as_ref().map_or(&[], |pairs| pairs)
     }
 
     pub fn of<const N: usize>(entries: [(&str, Object); N]) -> Self {
@@ -165,7 +203,7 @@ impl Dict {
 
     /// A missing entry is null.
     pub fn get(&self, key: impl AsRef<[u8]>) -> &Object {
-        self.position(key.as_ref()).map_or(&Object::Null, |index| &self.0[index].1)
+        self.position(key.as_ref()).map_or(&Object::Null, |index| &self.entries[index].1)
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -179,21 +217,22 @@ impl Dict {
 
     pub fn set(&mut self, key: &str, value: impl Into<Object>) {
         match self.position(key.as_bytes()) {
-            Ok(index) => self.0[index].1 = value.into(),
-            Err(index) => self.0.insert(index, (key.into(), value.into())),
+            Ok(index) => self.entries[index].1 = value.into(),
+            Err(index) => self.entries.insert(index, (key.into(), value.into())),
         }
     }
 
     pub fn keys(&self) -> impl ExactSizeIterator<Item = &[u8]> {
-        self.0.iter().map(|(key, _)| key.as_slice())
+        self.entries.iter().map(|(key, _)| key.as_slice())
     }
 
+    /// With the overridden ones.
     pub fn into_values(self) -> impl Iterator<Item = Object> {
-        self.0.into_iter().map(|(_, value)| value)
+        self.entries.into_iter().chain(self.overridden.into_iter().flat_map(|pairs| *pairs)).map(|(_, value)| value)
     }
 
     fn position(&self, key: &[u8]) -> Result<usize, usize> {
-        self.0.binary_search_by(|(own, _)| own.as_slice().cmp(key))
+        self.entries.binary_search_by(|(own, _)| own.as_slice().cmp(key))
     }
 }
 

@@ -300,7 +300,7 @@ const MAX_VALUES: usize = 1_000_000;
 
 #[cfg(test)]
 mod tests {
-    use proptest::collection::vec;
+    use proptest::collection::{btree_map, vec};
     use proptest::prelude::*;
 
     use super::*;
@@ -320,7 +320,7 @@ mod tests {
         leaf.prop_recursive(4, 32, 6, move |inner| {
             prop_oneof![
                 vec(inner.clone(), 0..6).prop_map(Object::Array),
-                vec((bytes(), inner), 0..6).prop_map(|entries| Dict::from_entries(entries).into()),
+                btree_map(bytes(), inner, 0..6).prop_map(|map| Dict::from_entries(Vec::from_iter(map)).into()),
             ]
         })
     }

@@ -9,6 +9,24 @@ pub fn lossy(bytes: &[u8]) -> String {
     }
 }
 
+/// Whether `new` is the text of `old` in an encoding that every viewer knows. Older ones do not know UTF-8.
+pub fn is_same_text(old: &[u8], new: &[u8]) -> bool {
+    !new.starts_with(b"\xef\xbb\xbf") && exact(old).is_some_and(|text| exact(new) == Some(text))
+}
+
+/// `None` where viewers could read different texts.
+fn exact(bytes: &[u8]) -> Option<String> {
+    let text: String = match bytes {
+        [0xfe, 0xff, rest @ ..] if rest.len().is_multiple_of(2) => String::from_utf16(&units(rest)).ok()?,
+        [0xef, 0xbb, 0xbf, rest @ ..] => str::from_utf8(rest).ok()?.into(),
+        // Some viewers take the second for UTF-16LE.
+        [0xfe, 0xff, ..] | [0xff, 0xfe, ..] => return None,
+        _ => bytes.iter().copied().map(decode_pdf_doc).collect::<Option<_>>()?,
+    };
+    // A NUL ends the text for some, and an escape starts a language code.
+    (!text.contains(['\0', '\x1b'])).then_some(text)
+}
+
 pub fn encode_pdf_doc(character: char) -> Option<u8> {
     (0..=u8::MAX).find(|byte| decode_pdf_doc(*byte) == Some(character))
 }

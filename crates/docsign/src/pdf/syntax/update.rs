@@ -164,7 +164,7 @@ impl<'a> Update<'a> {
 
     fn begin(&mut self, id: Ref, mut object: Object) {
         if let Some(cipher) = &self.document.cipher {
-            object.map_strings(&mut |bytes| cipher.encrypt_string(id, bytes, self.fresh()));
+            object.map_strings(&mut |bytes| Some(cipher.encrypt_string(id, bytes, self.fresh())));
         }
         self.begin_plain(id, &object);
     }
