@@ -22,11 +22,16 @@ const ANNEX: u8 = 4;
 
 const SIGNATURE: &str = "/Type/Sig/SubFilter/ETSI.CAdES.detached/M(D:20300101000000+01'00')";
 
+/// The first page's key into the parent tree, a field's, and the note's, which the tree lacks.
+const SIGNED_KEYS: [i64; 3] = [0, 1, 2];
+
 struct Base {
     pdf: Pdf,
     settings: Vec<Value>,
     pages: Vec<Value>,
     with_widgets: Vec<Value>,
+    speech: Vec<Value>,
+    parents: Vec<Value>,
 }
 
 /// Approved, certified for filling in, certified against any change, and with a locked field.
@@ -45,7 +50,9 @@ static BASES: LazyLock<[Base; 4]> = LazyLock::new(|| {
         let viewer = Viewer::open(&pdf.bytes);
         let [pages, with_widgets] = [Widgets::None, Widgets::Visible].map(|widgets| viewer.pages(widgets));
         assert_eq!(pages.len(), 2);
-        Base { pdf, settings: viewer.settings(), pages, with_widgets }
+        let (speech, parents) = (viewer.speech(), viewer.parents(&SIGNED_KEYS));
+        assert_eq!((speech.len(), &parents[2]), (5, &Value::Null));
+        Base { pdf, settings: viewer.settings(), pages, with_widgets, speech, parents }
     })
 });
 
@@ -61,9 +68,21 @@ pub fn run(input: &[u8]) {
     let viewer = Viewer::open(&bytes);
     assert_eq!(viewer.settings(), base.settings);
     assert_eq!(viewer.pages(Widgets::None), base.pages, "the pages were changed");
+    check_speech(base, &viewer, input[0] == SIGNED && input[1] % 4 != 2);
     // Only a later signer may change what the form shows, and then the report must say so.
     if input[0] != SIGNED || input[1] % 4 == 2 || report.caveat().is_none() {
         assert_eq!(viewer.pages(Widgets::Visible), base.with_widgets, "the form was changed");
+    }
+}
+
+/// Only tags may follow what was signed, and only a later signer may give them words.
+fn check_speech(base: &Base, viewer: &Viewer, may_speak: bool) {
+    assert_eq!(viewer.parents(&SIGNED_KEYS), base.parents, "signed content has another tag");
+    let speech = viewer.speech();
+    for added in speech.strip_prefix(&base.speech[..]).expect("a screen reader says what it did") {
+        let Value::Map(entries) = added else { panic!("content was tagged again") };
+        let has = |key| entries.get(key).is_some_and(|value| *value != Value::Null);
+        assert!(!["MCID", "ActualText", "E"].into_iter().any(has) && (may_speak || !has("Alt")), "words were added");
     }
 }
 
@@ -92,6 +111,7 @@ fn check_annex(base: &Base, bytes: &[u8]) {
     }
     let viewer = Viewer::open(bytes);
     assert_eq!(viewer.settings(), base.settings);
+    check_speech(base, &viewer, true);
     assert!(viewer.pages(Widgets::None).starts_with(&base.pages), "the original's pages were changed");
     if is_annex || additions.is_ok_and(|additions| additions.marked_pages.is_empty()) {
         assert!(viewer.pages(Widgets::Visible).starts_with(&base.with_widgets), "the original's form was changed");
@@ -102,9 +122,43 @@ fn verified(bytes: &[u8]) -> Option<Report> {
     pdf::verify(&Source::from_bytes(bytes), &TRUST).ok().filter(Report::verified)
 }
 
+/// With a signed field, a structure tree, a choice field and a second layer that equals the first.
 fn signed_document() -> String {
-    DOCUMENT.replace("17 0 R 12 0 R]", "17 0 R 12 0 R 20 0 R]") + "20 0 obj\n<</FT/Sig/T(First)/V 21 0 R>>\nendobj\n"
+    let edits = [
+        ("17 0 R 12 0 R]", "17 0 R 26 0 R 12 0 R 20 0 R]"),
+        ("/AcroForm", "/StructTreeRoot 22 0 R/AcroForm"),
+        ("/OCGs[14 0 R]", "/OCGs[14 0 R 27 0 R]"),
+        ("/Contents 5 0 R", "/StructParents 0/Contents 5 0 R"),
+        ("/T(Sum)", "/StructParent 1/T(Sum)"),
+        ("/Contents(Net)", "/StructParent 2/Contents(Net)"),
+        ("[<</Subtype/Link", "[26 0 R<</Subtype/Link"),
+        ("/XObject<<", "/Properties<</Font 14 0 R>>/XObject<<"),
+    ];
+    edits.iter().fold(DOCUMENT.to_owned(), |text, (from, to)| text.replacen(from, to, 1)) + MORE
 }
+
+const MORE: &str = "20 0 obj
+<</FT/Sig/T(First)/V 21 0 R>>
+endobj
+22 0 obj
+<</Type/StructTreeRoot/K[23 0 R]/ParentTree<</Nums[0[24 0 R]1 25 0 R]>>/RoleMap<</Text/P>>>>
+endobj
+23 0 obj
+<</S/Document/P 22 0 R/K[24 0 R 25 0 R]>>
+endobj
+24 0 obj
+<</S/Text/P 23 0 R/Pg 3 0 R/K 0/Alt(Pay 100)>>
+endobj
+25 0 obj
+<</S/Form/P 23 0 R/K<</Type/OBJR/Obj 10 0 R>>>>
+endobj
+26 0 obj
+<</Subtype/Widget/FT/Ch/T(Unit)/Opt[(EUR)(USD)]/V(EUR)/Rect[10 70 60 90]/AP<</N 18 0 R>>>>
+endobj
+27 0 obj
+<</Type/OCG/Name(Layer)>>
+endobj
+";
 
 /// One of the document's objects, with a replacement made in it.
 fn edited(number: u32, from: &str, to: &str) -> String {
@@ -133,6 +187,14 @@ pub fn seeds() -> Vec<Vec<u8>> {
         object(32, page),
         stream(33, "/Subtype/Image/Width 1/Height 1", "rgb"),
     ];
+    let tagged = |entries: &str| {
+        let leaves = "/Kids[<</Limits[0 1]/Nums[0 33 0 R 1 25 0 R]>><</Limits[3 3]/Nums[3 32 0 R]>>]";
+        field("/Rect[0 0 0 0]/V 40 0 R/StructParent 3").replace("/Parent 2 0 R", "/Tabs/S/Parent 2 0 R")
+            + &edited(22, "/Nums[0[24 0 R]1 25 0 R]", leaves)
+            + &edited(23, "25 0 R]", "25 0 R 32 0 R]")
+            + &object(32, &format!("<</S/Form/P 23 0 R/Pg 3 0 R/K<</Type/OBJR/Obj 30 0 R>>{entries}>>"))
+            + &object(33, "[24 0 R]")
+    };
     let mut accepted = vec![
         (UNSIGNED, store),
         (UNSIGNED, object(31, "<</Title(T)>>") + "trailer/Info 31 0 R"),
@@ -142,7 +204,19 @@ pub fn seeds() -> Vec<Vec<u8>> {
             UNSIGNED,
             edited(3, "[10 0 R 11 0 R 12 0 R 15 0 R]", " 31 0 R") + &object(31, "[10 0 R 11 0 R 12 0 R 15 0 R]"),
         ),
-        (UNSIGNED, edited(1, "", "").replacen('1', "31", 1) + "trailer/Root 31 0 R"),
+        (STAMPED, invisible.clone() + &edited(1, "", "").replacen('1', "31", 1) + "trailer/Root 31 0 R"),
+        (UNSIGNED, edited(10, "(Sum)/V(100)", "<FEFF00530075006D>/V<FEFF003100300030>")),
+        (UNSIGNED, edited(15, "(Net)", "<FEFF004E00650074>")),
+        (UNSIGNED, edited(24, "(Pay 100)", "<FEFF0050006100790020003100300030>")),
+        (UNSIGNED, edited(5, "/Length", "/Filter ?/Length")),
+        (UNSIGNED, edited(13, "/Length", "/Filter ?/Length")),
+        (UNSIGNED, edited(2, "7 0 R", "31 0 R/ITXT(5)") + &edited(7, "", "").replacen('7', "31", 1)),
+        (UNSIGNED, edited(7, "<</Font 14 0 R>>", " 31 0 R") + &object(31, "<</Font 14 0 R>>")),
+        (UNSIGNED, edited(10, "<</N 18 0 R>>", " 31 0 R") + &object(31, "<</N 18 0 R>>")),
+        (UNSIGNED, edited(3, "/Parent", "/Resources 7 0 R/MediaBox[0 0 200.5 200]/Rotate 0/Parent")),
+        (UNSIGNED, edited(3, "/Parent", "/CropBox[0 0 200.5 200]/Parent")),
+        (STAMPED, tagged("")),
+        (SIGNED, tagged("/Alt(Signature)")),
         (STAMPED, invisible.clone()),
         (SIGNED, invisible.clone()),
         (SIGNED, field("/Rect[100 40 150 60]/V 40 0 R/AP<</N 31 0 R>>") + &drawing("0 0 5 5 re f")),
@@ -154,7 +228,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         (ANNEX, field("/Rect[0 0 0 1]/V 40 0 R")),
     ];
     // Each object is written again as it was, one mutation away from a forgery.
-    for number in 1..=18 {
+    for number in (1..=18).chain(22..=27) {
         accepted.extend([(UNSIGNED, edited(number, "", "")), (SIGNED, edited(number, "", "") + &invisible)]);
     }
     let mut seeds = vec![seed(&[UNSIGNED, 0], "19 free\n"), seed(&[SIGNED, 1], edited(10, "100", "900") + &second)];

@@ -2,6 +2,9 @@
 //! the cross-reference and takes the last definition of each object.
 
 use std::collections::{BTreeMap, HashMap};
+use std::io::Read;
+
+use flate2::read::ZlibDecoder;
 
 use crate::find;
 
@@ -60,6 +63,57 @@ impl Viewer {
         entries.into_iter().chain([self.get(form, "XFA")]).map(|value| self.expand(value, 0)).collect()
     }
 
+    /// What a screen reader meets, in its order: each element without its kids, and each piece of content.
+    pub fn speech(&self) -> Vec<Value> {
+        let (root, mut speech) = (self.get(&self.root, "StructTreeRoot"), Vec::new());
+        self.speak(self.get(root, "K"), &mut speech, 0);
+        speech
+    }
+
+    /// The elements that content with these keys belongs to, and what the tree's own roles stand for.
+    pub fn parents(&self, keys: &[i64]) -> Vec<Value> {
+        let root = self.get(&self.root, "StructTreeRoot");
+        let roles = self.expand(self.get(root, "RoleMap"), 0);
+        keys.iter().map(|key| self.look_up(self.get(root, "ParentTree"), key * 100, 0)).chain([roles]).collect()
+    }
+
+    fn speak(&self, kid: &Value, speech: &mut Vec<Value>, depth: u8) {
+        match self.follow(kid) {
+            _ if depth > 12 || speech.len() > 200 => {}
+            Value::List(kids) => kids.iter().for_each(|kid| self.speak(kid, speech, depth + 1)),
+            Value::Map(entries) => {
+                let own = entries.iter().filter(|(key, _)| !["K", "P"].contains(&key.as_str()));
+                let said =
+                    |key: &str, value| if key == "Obj" { Value::clone(value) } else { text(self.expand(value, 0)) };
+                speech.push(Value::Map(own.map(|(key, value)| (key.clone(), said(key, value))).collect()));
+                self.speak(self.get(kid, "K"), speech, depth + 1);
+            }
+            Value::Null => {}
+            content => speech.push(content.clone()),
+        }
+    }
+
+    /// Goes by the limits, as a viewer does.
+    fn look_up(&self, node: &Value, key: i64, depth: u8) -> Value {
+        if let Value::List(limits) = self.get(node, "Limits")
+            && !matches!(limits[..], [Value::Number(low), Value::Number(high)] if (low..=high).contains(&key))
+        {
+            return Value::Null;
+        }
+        let found = match (self.get(node, "Nums"), self.get(node, "Kids")) {
+            (Value::List(pairs), _) => {
+                pairs.as_chunks().0.iter().find(|[own, _]| *own == Value::Number(key)).map(|[_, value]| {
+                    if let list @ Value::List(_) = self.follow(value) { list.clone() } else { value.clone() }
+                })
+            }
+            (_, Value::List(kids)) if depth < 40 => {
+                kids.iter().map(|kid| self.look_up(kid, key, depth + 1)).find(|found| *found != Value::Null)
+            }
+            _ => None,
+        };
+        found.unwrap_or_default()
+    }
+
     fn collect(
         &self,
         node: &Value,
@@ -69,12 +123,16 @@ impl Viewer {
         depth: u8,
     ) {
         let Value::Map(entries) = self.follow(node) else { return };
-        let drawn = entries.iter().filter(|(key, _)| !["Kids", "Count", "Parent", "Annots"].contains(&key.as_str()));
+        let undrawn = ["Kids", "Count", "Parent", "Annots", "ITXT", "Tabs", "StructParents"];
+        let drawn = entries.iter().filter(|(key, _)| !undrawn.contains(&key.as_str()));
         own.extend(drawn.map(|(key, value)| (key.clone(), self.expand(value, 0))));
         if let Value::List(kids) = self.get(node, "Kids") {
             let kids = kids.iter().take(8).filter(|_| depth < 3);
             return kids.for_each(|kid| self.collect(kid, own.clone(), widgets, pages, depth + 1));
         }
+        let media = own.get("MediaBox").cloned().unwrap_or_default();
+        own.entry("CropBox".into()).or_insert(media);
+        own.entry("Rotate".into()).or_insert(Value::Number(0));
         let annotations = if let Value::List(list) = self.get(node, "Annots") { &list[..] } else { &[] };
         let is_seen = |annotation: &&Value| {
             let is_widget = *self.get(annotation, "Subtype") == Value::Name(b"Widget".into());
@@ -102,8 +160,18 @@ impl Viewer {
             page @ Value::Map(_) if *self.get(page, "Type") == Value::Name(b"Page".into()) => value.clone(),
             Value::Map(entries) => {
                 let kept = entries.iter().filter(|(key, _)| !["Parent", "P", "Kids", "Length"].contains(&key.as_str()));
-                let entries = kept.take(16).map(|(key, value)| (key.clone(), self.expand(value, depth + 1)));
-                Value::Map(entries.filter(|(_, value)| *value != Value::Null).collect())
+                let is_choice = entries.contains_key("Opt");
+                let is_bytes = |key| ["stream", "DA", "Dest", "Opt"].contains(&key) || (key == "V" && is_choice);
+                let shown = kept.take(16).map(|(key, value)| match self.expand(value, depth + 1) {
+                    value if is_bytes(key.as_str()) => (key.clone(), value),
+                    value => (key.clone(), text(value)),
+                });
+                let mut shown: BTreeMap<_, _> = shown.filter(|(_, value)| *value != Value::Null).collect();
+                // A layer is known by its number.
+                if entries.get("Type") == Some(&Value::Name(b"OCG".into())) {
+                    shown.insert("number".into(), value.clone());
+                }
+                Value::Map(shown)
             }
             other => other.clone(),
         }
@@ -131,8 +199,15 @@ impl Viewer {
             let rest = rest.strip_prefix(b"\r").unwrap_or(rest).get(1..).unwrap_or_default();
             let stated = if let Some(Value::Number(len)) = entries.get("Length") { Some(len / 100) } else { None };
             let len = stated.map(|len| len as usize).or(find(rest, "\nendstream")).unwrap_or(0);
-            let data;
-            (data, words.0) = rest.split_at(len.min(rest.len()));
+            let (mut data, mut inflated) = (&rest[..len.min(rest.len())], Vec::new());
+            words.0 = &rest[data.len()..];
+            let flate = Value::Name(b"FlateDecode".into());
+            if entries.get("Filter").is_some_and(|filter| *filter == flate || *filter == Value::List(vec![flate])) {
+                // What comes before a fault is shown.
+                let _ = ZlibDecoder::new(data).take(1 << 20).read_to_end(&mut inflated);
+                data = &inflated;
+                entries.remove("Filter");
+            }
             entries.insert("stream".into(), Value::Text(data.into()));
             match entries.get("Type") {
                 Some(Value::Name(kind)) if kind == b"ObjStm" => self.unpack(entries.get("N"), data),
@@ -151,6 +226,19 @@ impl Viewer {
                 self.objects.insert(*number, value);
             }
         }
+    }
+}
+
+/// UTF-16 as single bytes, where those mean the same in every single-byte encoding that viewers use.
+fn text(value: Value) -> Value {
+    let narrow = |unit: &[u8]| if let [0, byte @ (b' '..=b'~' | 0xae..)] = unit { Some(*byte) } else { None };
+    match value {
+        Value::List(items) => Value::List(items.into_iter().map(text).collect()),
+        Value::Text(bytes) => {
+            let narrowed = bytes.strip_prefix(b"\xfe\xff").and_then(|units| units.chunks(2).map(narrow).collect());
+            Value::Text(narrowed.unwrap_or(bytes))
+        }
+        other => other,
     }
 }
 

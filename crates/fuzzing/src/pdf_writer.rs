@@ -1,10 +1,13 @@
 //! Turns objects as the fuzzer wrote them into a revision whose offsets, lengths and signature are right.
 //!
 //! The text holds `N G obj … endobj` at the starts of lines, then perhaps `trailer` and more entries for it. A line
-//! `N free` frees a number, and `/Length ?` stands for the stream's true length.
+//! `N free` frees a number, and `/Length ?` stands for the stream's true length. `/Filter ?` deflates the data.
 
 use std::collections::BTreeMap;
-use std::io::Write;
+use std::io::{Read, Write};
+
+use flate2::Compression;
+use flate2::read::ZlibEncoder;
 
 use crate::find;
 use crate::pki::{self, BOB, DATA, More};
@@ -148,9 +151,18 @@ fn pieces(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
         pieces.last_mut().expect("there is a first piece").extend(line);
     }
     pieces.into_iter().map(|mut piece| {
-        let data = find(&piece, "stream\n").zip(find(&piece, "\nendstream"));
-        if let (Some(at), Some((start, end))) = (find(&piece, "/Length ?"), data) {
-            piece.splice(at + 8..at + 9, end.saturating_sub(start + 7).to_string().bytes());
+        let data = find(&piece, "stream\n").map(|at| at + 7).zip(find(&piece, "\nendstream"));
+        let Some((start, end)) = data.filter(|(start, end)| start <= end) else { return piece };
+        let mut len = end - start;
+        if let Some(at) = find(&piece[..start], "/Filter ?") {
+            let mut deflated = Vec::new();
+            let _ = ZlibEncoder::new(&piece[start..end], Compression::fast()).read_to_end(&mut deflated);
+            len = deflated.len();
+            piece.splice(start..end, deflated);
+            piece.splice(at + 8..at + 9, *b"/FlateDecode");
+        }
+        if let Some(at) = find(&piece, "/Length ?") {
+            piece.splice(at + 8..at + 9, len.to_string().bytes());
         }
         piece
     })
