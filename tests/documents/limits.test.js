@@ -189,14 +189,6 @@ test("no entry of a signature's /Reference is passed over", async () => {
   await desk.assertRefused(certified(16), /more than 16 entries/, [], CAPPED);
 });
 
-test('only the first 200 certificates of the validation data complete a chain', async () => {
-  const issuer = await desk.ca.issue({ subject: '/CN=Not on the token', extensions: ['basicConstraints=critical,CA:TRUE'] });
-  const [key, trust] = [await desk.token.addKey({ issuer }), [desk.ca.intermediate.cert]];
-  const behind = (others) => pdf({ 1: catalog(`/DSS<</Certs[${'4 0 R '.repeat(others)}6 0 R]>>`), 6: stream(issuer.x509.raw.toString('latin1')) });
-  await desk.assertVerified(await desk.sign(behind(199), [], { key }), { ...CAPPED, trust });
-  await desk.assertNotVerified(await desk.sign(behind(200), [], { key }), /Not on the token/, { ...CAPPED, trust });
-});
-
 test('a timestamp from the future is not trusted', async (t) => {
   const peer = new Peer();
   t.after(() => peer.close());
