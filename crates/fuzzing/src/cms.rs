@@ -21,6 +21,7 @@ const CONTENT: u8 = 6;
 const COUNTERSIGNATURE: u8 = 20;
 const ARCHIVE: u8 = 21;
 const KEY: u8 = 22;
+const JUDGING: u8 = 100;
 
 pub(crate) const TEXT: &[u8] = b"Pay 100";
 const TOKEN: &str = "1.2.840.113549.1.9.16.2.14";
@@ -56,6 +57,7 @@ pub fn run(input: &[u8]) {
         [COUNTERSIGNATURE, attributes @ ..] => cades::check_countersignature(attributes),
         [ARCHIVE, rest @ ..] => cades::check_archive(rest),
         [KEY, rest @ ..] => cades::check_key(rest),
+        [JUDGING, input @ ..] => crate::trust::run(input),
         _ => {}
     }
 }
@@ -79,7 +81,7 @@ fn check_file(file: &[u8]) {
 
 fn check_chain([ca, leaf]: [&[u8]; 2]) {
     let certificates = [pki::certify(ca, &ROOT.key), pki::certify(leaf, &CA)];
-    let more = More { issuer: Some("CA"), certificates: Some(&certificates.concat()), unsigned: None };
+    let more = More { issuer: Some("CA"), certificates: Some(&certificates.concat()), ..More::default() };
     let signed = BOB.signed_data(DATA, Some(TEXT), &pki::required_attributes(DATA, TEXT), more);
     certificates.iter().flat_map(|der| Certificate::from_der(der)).for_each(|certificate| describe(&certificate));
     let Some(report) = verified(&signed, None) else { return };
@@ -174,6 +176,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds: Vec<_> = files.iter().chain([&detached]).map(|file| seed(&[FILE], file)).collect();
     seeds.extend(other_keys().map(|certificate| seed(&[CERTIFICATES], certificate)));
     seeds.extend(cades::keys().iter().map(|[key, signature]| seed(&[KEY], joined(&[key, signature]))));
+    seeds.extend(crate::trust::seeds().iter().map(|input| seed(&[JUDGING], input)));
     seeds.extend([
         seed(&[COUNTERSIGNATURE], cades::countersigners_attributes()),
         seed(&[ARCHIVE], joined(&[&cades::stored(), &cades::index()])),

@@ -18,6 +18,7 @@ mod der;
 mod pdf_viewer;
 mod pdf_writer;
 mod pki;
+mod trust;
 
 /// Writes a target's first inputs into the folder that `FUZZ_SEEDS` names, if it is set.
 pub fn write_seeds(seeds: fn() -> Vec<Vec<u8>>) {

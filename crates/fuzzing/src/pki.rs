@@ -54,6 +54,7 @@ impl Party {
             &value(SET, &[&algorithm(SHA_512)]),
             &sequence(&[&oid(kind), &content]),
             &value(0xa0, &[more.certificates.unwrap_or(&self.certificate)]),
+            &more.crls.map(|crls| value(0xa1, &[crls])).unwrap_or_default(),
             &value(SET, &[&signer]),
         ]);
         sequence(&[&oid("1.2.840.113549.1.7.2"), &value(0xa0, &[&signed])])
@@ -74,6 +75,7 @@ pub type Unsigned<'a> = &'a dyn Fn(&[u8]) -> Vec<u8>;
 pub struct More<'a> {
     pub issuer: Option<&'a str>,
     pub certificates: Option<&'a [u8]>,
+    pub crls: Option<&'a [u8]>,
     pub unsigned: Option<Unsigned<'a>>,
 }
 
