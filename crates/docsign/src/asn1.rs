@@ -1,7 +1,6 @@
 //! Just enough BER to read CMS, and DER to write it. A signature is over the bytes as they were sent, and other
 //! signers send indefinite lengths and unsorted sets, so values are kept as slices and never encoded again.
 
-use base64::Engine;
 use x509_cert::der::oid::ObjectIdentifier;
 
 pub const BOOLEAN: u8 = 0x01;
@@ -190,16 +189,6 @@ pub fn unsigned(bytes: &[u8]) -> Vec<u8> {
 
 fn without_zeros(bytes: &[u8]) -> &[u8] {
     &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..]
-}
-
-/// The content of each PEM block with this label, or `None` if one is damaged.
-pub fn pem_blocks(bytes: &[u8], label: &str) -> Option<Vec<Vec<u8>>> {
-    // PEM is ASCII, so without its zero bytes UTF-16 reads the same. A reply quotes each line with `>`.
-    let kept = bytes.iter().filter(|&&byte| byte.is_ascii_graphic() && byte != b'>');
-    let text: String = kept.map(|&byte| char::from(byte)).collect();
-    let (begin, end) = (format!("-----BEGIN{label}-----"), format!("-----END{label}-----"));
-    let decode = |block: &str| base64::engine::general_purpose::STANDARD.decode(block.split_once(&end)?.0).ok();
-    text.split(&begin).skip(1).map(decode).collect()
 }
 
 const MAX_DEPTH: usize = 24;

@@ -133,12 +133,16 @@ fn body(response: Response<Body>, max_len: usize) -> Result<Vec<u8>, String> {
         return Err(format!("the server's status is {}", response.status().as_u16()));
     }
     let too_large = || format!("it sends more than {} MiB", max_len >> 20);
-    if response.body().content_length().is_some_and(|len| len > max_len as u64) {
+    let expected = response.body().content_length().unwrap_or(max_len as u64);
+    if expected > max_len as u64 {
         return Err(too_large());
     }
+    // All at once, since growing by doubling would take twice the limit.
     let mut bytes = Vec::new();
+    bytes.try_reserve_exact(expected as usize + 1).map_err(|error| error.to_string())?;
     let mut reader = response.into_body().into_reader().take(max_len as u64 + 1);
     reader.read_to_end(&mut bytes).map_err(|error| describe(error.into()))?;
+    bytes.shrink_to_fit();
     if bytes.len() > max_len { Err(too_large()) } else { Ok(bytes) }
 }
 

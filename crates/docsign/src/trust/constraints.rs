@@ -78,11 +78,11 @@ fn within(name: &GeneralName, base: &GeneralName) -> Option<bool> {
     match name.kind {
         GeneralName::DIRECTORY => Some(value.starts_with(bound)),
         GeneralName::DNS => {
-            let (host, bound) = (host(value)?, bound.strip_suffix(b".").unwrap_or(bound));
+            let (host, bound) = (host(value)?, without_final_dot(bound));
             Some(is_on(host, bound) || host.strip_suffix(bound).is_some_and(|start| start.ends_with(b".")))
         }
         GeneralName::EMAIL => address_within(value, bound),
-        GeneralName::URI => Some(is_on(host_of_uri(value)?, bound)),
+        GeneralName::URI => Some(is_on(host_of_uri(value)?, without_final_dot(bound))),
         GeneralName::IP if matches!((value.len(), bound.len()), (4 | 16, 8 | 32)) => {
             let (network, mask) = bound.split_at(bound.len() / 2);
             let mut bytes = value.iter().zip(network).zip(mask);
@@ -99,7 +99,7 @@ fn within(name: &GeneralName, base: &GeneralName) -> Option<bool> {
 
 fn address_within(address: &[u8], bound: &[u8]) -> Option<bool> {
     let (mailbox, domain) = address.split_at(address.iter().rposition(|&byte| byte == b'@')? + 1);
-    let domain = host(domain)?;
+    let (domain, bound) = (host(domain)?, without_final_dot(bound));
     Some(is_on(domain, bound) || bound.strip_prefix(mailbox) == Some(domain))
 }
 
@@ -110,10 +110,14 @@ fn is_on(host: &[u8], bound: &[u8]) -> bool {
 
 /// Without a final dot. Escapes and other alphabets could spell an excluded name, so they make none.
 fn host(text: &[u8]) -> Option<&[u8]> {
-    let host = text.strip_suffix(b".").unwrap_or(text);
+    let host = without_final_dot(text);
     let is_label =
         |label: &[u8]| !label.is_empty() && label.iter().all(|it| it.is_ascii_alphanumeric() || b"-_*".contains(it));
     host.split(|&byte| byte == b'.').all(is_label).then_some(host)
+}
+
+fn without_final_dot(text: &[u8]) -> &[u8] {
+    text.strip_suffix(b".").unwrap_or(text)
 }
 
 /// The RFC refuses a URI that has no host, or an IP address for one.

@@ -17,6 +17,8 @@ mod responses;
 mod revocation;
 mod search;
 mod status;
+#[cfg(test)]
+mod tests;
 mod work;
 
 use jiff::{SignedDuration, Timestamp};

@@ -44,19 +44,21 @@ impl Pool {
     }
 
     pub fn add_certificate(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(Kind::Certificate, der, |pool, _| {
+        self.add(Kind::Certificate, &id_of(&[der]), |pool, _| {
             Certificate::from_der(der).ok().map(|parsed| pool.certificates.push(parsed))
         })
     }
 
     /// A `CertificateList`.
     pub fn add_crl(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(Kind::List, der, |pool, item| Crl::parse(der.to_vec()).map(|list| pool.lists.push((list, item))))
+        self.add(Kind::List, &id_of(&[der]), |pool, item| {
+            Crl::parse(der.to_vec()).map(|list| pool.lists.push((list, item)))
+        })
     }
 
     /// An `OCSPResponse`, or the `BasicOCSPResponse` inside one.
     pub fn add_ocsp(&mut self, der: &[u8]) -> Option<Item> {
-        self.add(Kind::Response, der, |pool, item| {
+        self.add(Kind::Response, &id_of(&[der]), |pool, item| {
             let response = Response::parse(der)?;
             pool.parts[item.0] = pool.add_fields(response.certificates(), &[]);
             pool.responses.push((response, item));
@@ -106,7 +108,10 @@ impl Pool {
     fn add_fields(&mut self, certificates: &[Certificate], revocation_info: &[u8]) -> Vec<Item> {
         let mut items = Vec::new();
         for certificate in certificates {
-            items.extend(self.add_certificate(certificate.der()));
+            items.extend(self.add(Kind::Certificate, certificate.signed().id(), |pool, _| {
+                pool.certificates.push(certificate.clone());
+                Some(())
+            }));
         }
         for choice in Reader::new(revocation_info) {
             items.extend(match choice.tag {
@@ -118,8 +123,8 @@ impl Pool {
         items
     }
 
-    fn add(&mut self, kind: Kind, der: &[u8], keep: impl FnOnce(&mut Self, Item) -> Option<()>) -> Option<Item> {
-        let id = kind.key(&id_of(&[der]));
+    fn add(&mut self, kind: Kind, bytes: &Id, keep: impl FnOnce(&mut Self, Item) -> Option<()>) -> Option<Item> {
+        let id = kind.key(bytes);
         if let Some(item) = self.known.get(&id) {
             return *item;
         }

@@ -42,12 +42,12 @@ impl Judge<'_> {
         proof: Proof,
     ) -> Result<(), String> {
         let issuer = &question.above[0].certificate;
-        let mut why = "its signer is neither the issuer nor the issuer's responder".to_owned();
+        let mut why = None;
         if response.names_as_responder(issuer) {
             match self.work.check(response.signed(), issuer) {
                 Ok(()) if proof == Proof::Authentic => return Ok(()),
                 Ok(()) => return self.vouch(question.above, claim),
-                Err(problem) => why = problem.text,
+                Err(problem) => why = Some(problem.text),
             }
         }
         let is_responder = |it: &Certificate| {
@@ -72,10 +72,10 @@ impl Judge<'_> {
                 });
             match proven {
                 Ok(()) => return Ok(()),
-                Err(problem) => why = problem,
+                Err(problem) => why = why.or(Some(problem)),
             }
         }
-        Err(why)
+        Err(why.unwrap_or_else(|| "its signer is neither the issuer nor the issuer's responder".into()))
     }
 
     fn vouch_for_responder(

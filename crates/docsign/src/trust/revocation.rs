@@ -94,7 +94,7 @@ impl Judge<'_> {
         if question.may_fetch && self.trust.network.is_some() && !self.ask_responders(question, &mut heard) {
             lists.extend(self.fetch_lists(question, &mut heard).into_iter().map(|list| (list, Origin::Network)));
         }
-        for (response, item) in &self.pool.responses {
+        for (response, item) in self.pool.responses.iter().take_while(|_| self.work.spend(1)) {
             self.hear_response(question, response, Origin::Document(*item), &mut heard);
         }
         self.hear_lists(question, &lists, &mut heard);

@@ -81,7 +81,9 @@ impl Search<'_> {
         if !has_issuer && self.found.is_empty() && !is_for_revocation && self.judge.fetch_issuers(&last) {
             self.try_issuers(chain, &mut tried);
         }
-        let end = format!("the chain ends at {}, which is not trusted", last.issuer_name());
+        let is_own = chain.len() == 1 && last.names_as_issuer(&last);
+        let remark = if is_own { ": the signer made this certificate themselves" } else { "" };
+        let end = format!("the chain ends at {}, which is not trusted{remark}", last.issuer_name());
         self.fail(chain.len(), untrusted(end));
     }
 
