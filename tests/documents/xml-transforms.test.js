@@ -123,6 +123,17 @@ test('the certificate is found through each form of KeyInfo', async () => {
   await office.assertStanding(withKey(data.replace(certificate, other)), 'uncheckable', /names a certificate that it does not hold/);
 });
 
+test("a list of certificates may hold its own signer's issuer, which is not trusted for that", async () => {
+  const list = (party) => `<List xmlns="urn:list"><X509Certificate>${derOf(party).toString('base64')}</X509Certificate><X509SubjectName/>HERE</List>`;
+  const issuer = await office.party('Issuer', { role: 'ca' });
+  await office.party('Operator', { issuer: 'Issuer' });
+  const file = await office.xades('Operator', { document: list(issuer) });
+  await office.assertVerified(office.edited(file, '<ds:X509Data>', '$&<ds:X509SubjectName>CN=Operator</ds:X509SubjectName>'));
+  const impostor = await office.party('Issuer', { role: 'ca', issuer: 'Issuer' });
+  await office.party('Operator', { issuer: 'Issuer' });
+  await office.assertStanding(await office.xades('Operator', { document: list(impostor) }), 'untrusted', /not trusted/);
+});
+
 test('of two certificates for one key, the one that the signed properties name is judged', async () => {
   const twin = `<ds:X509Certificate>${derOf(await office.party('Twin', { key_of: 'Ada' })).toString('base64')}</ds:X509Certificate>`;
   const file = await office.xades('Ada');

@@ -61,15 +61,9 @@ impl<'a> Value<'a> {
         is_small.then(|| self.magnitude().iter().fold(0, |number, &byte| number << 8 | u16::from(byte)))
     }
 
-    /// A time in UTC. Fractions of a second are dropped.
+    /// Fractions of a second are dropped.
     pub fn time(self) -> Option<jiff::Timestamp> {
-        let text = std::str::from_utf8(self.body).ok()?.strip_suffix('Z')?;
-        let text = match self.tag {
-            UTC_TIME => format!("{}{text}", if text < "50" { "20" } else { "19" }),
-            GENERALIZED_TIME => text.split('.').next()?.to_owned(),
-            _ => return None,
-        };
-        jiff::Timestamp::strptime("%Y%m%d%H%M%S%z", format!("{text}+0000")).ok()
+        crate::x509::time(self)
     }
 }
 

@@ -14,7 +14,8 @@ pub fn decode(source: &Source) -> Result<Source<'static>> {
         return Err(format::unsigned(source));
     }
     if source.len() > MAX_LEN {
-        let cause = format!("the file is in PEM or base64 and larger than {} MiB", MAX_LEN >> 20);
+        let form = if start.starts_with(b"-") { "PEM" } else { "base64" };
+        let cause = format!("the file is in {form} and larger than {} MiB", MAX_LEN >> 20);
         return Err(Error::refused(
             cause,
             "convert it with `openssl cms -cmsout -inform PEM -outform DER`, or `base64 -d`",

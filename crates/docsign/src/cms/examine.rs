@@ -66,7 +66,8 @@ impl<'a> Examiner<'a> {
             unsigned.into_iter().map(|entry| (entry, stored::in_attribute(&entry, self.pool))).collect();
 
         report.claimed_time = signer.claimed_time().or(report.claimed_time);
-        report.attributes = signer.attributes();
+        // A countersigner's are among its parent's already, and each level would copy them again.
+        report.attributes = if parent.is_none() { signer.attributes() } else { Default::default() };
         let lists = [&self.signed.certificates, self.pool.certificates(), self.trust.anchors()];
         report.signer = lists.iter().find_map(|list| signer.certificate(list));
         let content_type = parent.is_none().then_some(self.signed.content_type);

@@ -137,7 +137,17 @@ fn holds_value(element: Node) -> bool {
 
 /// Many programs find elements by local name alone, so the right namespace is not enough.
 fn belongs_in_signature(element: Node, content_names: &HashSet<&str>) -> bool {
-    const COMMON: [&str; 6] = ["Signature", "SignatureValue", "KeyInfo", "KeyName", "X509Data", "X509Certificate"];
+    // Documents about keys, such as trusted lists, use these names themselves.
+    const COMMON: [&str; 8] = [
+        "Signature",
+        "SignatureValue",
+        "KeyInfo",
+        "KeyName",
+        "X509Data",
+        "X509Certificate",
+        "X509SubjectName",
+        "X509SKI",
+    ];
     if element.is(DSIG, "Object") {
         return element.elements().next().is_some() || element.text().trim().is_empty();
     }

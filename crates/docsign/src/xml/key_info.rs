@@ -1,5 +1,7 @@
 //! The certificates that a signature's `KeyInfo` holds or points at.
 
+use std::cell::LazyCell;
+
 use super::algorithms::{DSIG, KEY_INFO_11, WS_SECURITY};
 use super::c14n::Budget;
 use super::reference::{Ids, base64, optional_child};
@@ -7,6 +9,7 @@ use super::tree::Node;
 use crate::ProblemKind::Uncheckable;
 use crate::asn1::{self, Reader};
 use crate::cms::SignedData;
+use crate::trust::Pool;
 use crate::{Certificate, Problem, Source};
 
 /// Each with the element that holds it. The forms that only name a key need no reading: whatever they say, the
@@ -39,6 +42,30 @@ pub fn certificates<'t>(
     Ok(found)
 }
 
+/// Gives the pool the issuers that no signature holds, if the document's content has them, as a trusted list often does.
+pub fn add_issuers(
+    document: Node,
+    signers: impl Iterator<Item = Certificate>,
+    anchors: &[Certificate],
+    pool: &mut Pool,
+) {
+    let listed = LazyCell::new(|| {
+        let holders = document.subtree().filter(|node| node.local_name() == "X509Certificate").take(MAX_LISTED);
+        holders.filter_map(|holder| Certificate::from_der(&base64(holder).ok()?).ok()).collect::<Vec<_>>()
+    });
+    let (mut orphans, mut room): (Vec<_>, _) = (signers.collect(), MAX_CERTIFICATES);
+    while let Some(orphan) = orphans.pop() {
+        if anchors.contains(&orphan) || anchors.iter().chain(pool.certificates()).any(|it| orphan.names_as_issuer(it)) {
+            continue;
+        }
+        for issuer in listed.iter().filter(|it| orphan.names_as_issuer(it)).take(room) {
+            room -= 1;
+            pool.add_certificate(issuer.der());
+            orphans.push(issuer.clone());
+        }
+    }
+}
+
 /// One certificate, or WS-Security's path or PKCS#7 bundle of them.
 fn read(der: &[u8]) -> Vec<Certificate> {
     if let Ok(certificate) = Certificate::from_der(der) {
@@ -55,5 +82,6 @@ fn is_one_of(node: Node, names: &[(&str, &str)]) -> bool {
     names.iter().any(|(namespace, name)| node.is(namespace, name))
 }
 
+const MAX_LISTED: usize = 5_000;
 const MAX_POINTERS: usize = 4;
 const MAX_CERTIFICATES: usize = 20;

@@ -123,7 +123,7 @@ impl<'t> Reference<'t> {
         if holes.iter().any(|hole| hole.kind() != Kind::Element) || (is_base64 && !is_plain) {
             return Err(Uncheckable.because(INDESCRIBABLE));
         }
-        if parts.len() + holes.len() > MAX_PARTS {
+        if parts.len() + holes.len() > MAX_PARTS || selection.runs() > MAX_RUNS {
             return Err(Uncheckable.because(format!("a reference picks or leaves out more than {MAX_PARTS} elements")));
         }
         let suffix =
@@ -193,6 +193,8 @@ fn parts<'t>(selection: &Selection<'t>) -> Result<(Vec<Node<'t>>, bool), Problem
 
 const INDESCRIBABLE: &str = "a reference that picks or leaves out anything but whole elements is not supported";
 const MAX_PARTS: usize = 100;
+/// Signatures that are left out count here too.
+const MAX_RUNS: usize = 1_000;
 
 pub fn base64(element: Node) -> Result<Vec<u8>, Problem> {
     let text = || element.text().split_ascii_whitespace().collect::<String>();

@@ -1,5 +1,7 @@
 //! The timestamps among XAdES's unsigned properties (ETSI EN 319 132-1 §5.3, §5.5.2 and §A.1.5).
 
+use std::collections::HashSet;
+
 use super::algorithms::{self, DSIG};
 use super::c14n::{Budget, Canonical, Style};
 use super::reference::{Reference, base64, children};
@@ -118,8 +120,8 @@ fn readings<'a, 't>(property: Node<'t>, signature: Node<'t>, references: &'a [Re
     let objects: Vec<Node> =
         signature.elements().filter(|node| node.is(DSIG, "Object") && !node.contains(property)).collect();
     // Version 1.3.2 left out the objects that a reference covers.
-    let mut unsigned_objects = objects.clone();
-    unsigned_objects.retain(|object| !references.iter().any(|reference| reference.scope.index == object.index));
+    let referenced: HashSet<usize> = references.iter().map(|reference| reference.scope.index).collect();
+    let unsigned_objects = objects.iter().copied().filter(|object| !referenced.contains(&object.index)).collect();
     let mut choices = vec![objects, unsigned_objects];
     choices.dedup_by_key(|objects| objects.len());
     let restylings = if references.iter().any(Reference::names_no_style) { &[true, false][..] } else { &[false] };

@@ -38,6 +38,8 @@ pub fn verify(source: &Source, trust: &Trust) -> Result<Report> {
         |(report, references): (&SignatureReport, &Vec<_>)| references.is_empty() && report.problems[0].kind != Changed;
     let is_moot = covered.iter().all(Vec::is_empty) || reports.iter().zip(&covered).any(is_unknown);
     let problems = if is_moot { Vec::new() } else { coverage::problems(&tree, &ids, &signatures, &covered) };
+    let signers = reports.iter().filter(|report| report.intact).filter_map(|report| report.signer.clone());
+    key_info::add_issuers(tree.document(), signers, trust.anchors(), &mut pool);
     trust.judge(pool, &mut reports);
     Ok(Report::new(Format::Xml, reports, problems))
 }

@@ -27,11 +27,17 @@ impl<'t> SignedProperties<'t> {
     pub fn of(references: &[Reference<'t>]) -> Self {
         let mut properties = Self { certificate_lists: Vec::new(), time: None };
         for reference in references.iter().filter(|reference| reference.canonical.is_some()) {
-            let tops = reference.parts.iter().filter(|top| name(**top).is_some() || top.is(DSIG, "Object"));
-            let mut skip_to = 0;
-            for node in tops.flat_map(|top| top.subtree()).filter(|node| reference.selection.includes_all_of(*node)) {
+            let (mut end, mut skip_to) = (0, 0);
+            let mut tops =
+                reference.parts.iter().filter(|top| name(**top).is_some() || top.is(DSIG, "Object")).peekable();
+            for node in reference.selection.nodes() {
+                while let Some(top) = tops.next_if(|top| top.index <= node.index) {
+                    end = end.max(top.end());
+                }
                 match name(node) {
-                    _ if node.index < skip_to => continue,
+                    _ if !(skip_to..end).contains(&node.index) || !reference.selection.includes_all_of(node) => {
+                        continue;
+                    }
                     Some("SigningCertificate" | "SigningCertificateV2") => properties.certificate_lists.push(node),
                     Some("SigningTime") => {
                         properties.time = properties.time.or_else(|| node.text().trim().parse().ok())
