@@ -94,7 +94,7 @@ for (const [what, file, cause] of [
 test('sign refuses a label of 25 lines', () => desk.assertRefused(pdf(), /24 lines/, ['--label', 'a\n'.repeat(25)], CAPPED));
 
 test('sign refuses an XPath that takes too much work', () => {
-  const xpath = `//a${'[@b]'.repeat(10)}`;
+  const xpath = `//a${'[a!="x"]'.repeat(10)}`;
   return desk.assertRefused(xml(`${'<a b="">'.repeat(200)}${'c'.repeat(20_000)}${'</a>'.repeat(200)}`), /far more work[^]*simpler XPath/, ['--xpath', xpath], CAPPED);
 });
 
