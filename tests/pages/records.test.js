@@ -62,34 +62,34 @@ for (const [what, make] of [
 }
 
 for (const [what, make, why] of [
-  ['that is no record', () => sealed([]), /schema/],
+  ['that is no record', () => sealed([]), /malformed/],
   ['for another person', () => sealed(evidence({ otp_challenge_id: 'otp_1', signer_name: 'Other' })), /another person/],
   ['that differs from its statement', () => sealed({ ...evidence(), consent_version: '2' }), /consent_version is not the one/],
-  ['signed with another key', () => sealed({ ...evidence(), signature_base64url: signatureOf(evidence().canonical_payload, passkey) }), /statement is not the one/],
+  ['signed with another key', () => sealed({ ...evidence(), signature_base64url: signatureOf(evidence().canonical_payload, passkey) }), /payload is not the signed one/],
   ['with no proof of identity', () => sealed(evidence({})), /exactly one proof/],
   ['that only claims a passkey', () => sealed({ ...evidence(), identity_method: 'passkey' }), /exactly one proof/],
-  ['in another document', () => sealed(evidence(), makePdf({ 4: words('Pay 900') })), /about another document/],
-  ['in a document that was changed after consent', () => sealed(evidence(), appendTo(ORIGINAL, { 4: words('Pay 900') })), /between the signer's consent.*page 1 was changed/],
-  ['without a size, in another document', () => sealed(about(ORIGINAL, { document_size: undefined }), makePdf({ 4: words('Pay 900') })), /about another document/],
+  ['in another document', () => sealed(evidence(), makePdf({ 4: words('Pay 900') })), /agreed to another document/],
+  ['in a document that was changed after consent', () => sealed(evidence(), appendTo(ORIGINAL, { 4: words('Pay 900') })), /not the document that the signer agreed to.*page 1 was changed/],
+  ['without a size, in another document', () => sealed(about(ORIGINAL, { document_size: undefined }), makePdf({ 4: words('Pay 900') })), /agreed to another document/],
   ['without a size, in a changed document', () => sealed(about(ORIGINAL, { document_size: undefined }), appendTo(ORIGINAL, { 4: words('Pay 900') })), /page 1 was changed/],
-  ['with a wrong size', () => sealed(about(ORIGINAL, { document_size: ORIGINAL.length - 1 })), /about another document/],
-  ["with another address than its certificate's", () => sealed({ ...evidence(), signer_email: 'alice@bank.example' }), /another email address/],
+  ['with a wrong size', () => sealed(about(ORIGINAL, { document_size: ORIGINAL.length - 1 })), /agreed to another document/],
+  ["with another address than its certificate's", () => sealed({ ...evidence(), signer_email: 'alice@bank.example' }), /another address/],
   ['whose address is no text', () => sealed(platform({ signer_email: 7 })), /malformed/],
-  ['among the unsigned attributes', () => shop.sign(ORIGINAL, { unsigned: () => ({ [EVIDENCE]: octets(Buffer.from(JSON.stringify(evidence()))) }) }), /unsigned form/],
-  ['whose passkey answered another challenge', () => sealed(passkeyEvidence({ challenge: 'AAAA' })), /another request/],
+  ['among the unsigned attributes', () => shop.sign(ORIGINAL, { unsigned: () => ({ [EVIDENCE]: octets(Buffer.from(JSON.stringify(evidence()))) }) }), /unsigned attribute/],
+  ['whose passkey answered another challenge', () => sealed(passkeyEvidence({ challenge: 'AAAA' })), /another challenge/],
   ['whose passkey was used on another origin', () => sealed(passkeyEvidence({ origin: 'https://other.test' })), /another site/],
   ['whose passkey is for another site', () => sealed(passkeyEvidence({ rpId: 'other.test' })), /another site/],
   ['whose passkey verified nobody', () => sealed(passkeyEvidence({ flags: 1 })), /did not verify/],
-  ['whose passkey repeats an extension', () => sealed(passkeyEvidence({ flags: 0x85, tail: Buffer.from('a26161f56161f4', 'hex') })), /malformed/],
-  ['whose passkey did not sign', () => sealed(passkeyEvidence({ key: session })), /signature is wrong/],
+  ['whose passkey repeats an extension', () => sealed(passkeyEvidence({ flags: 0x85, tail: Buffer.from('a26161f56161f4', 'hex') })), /does not end/],
+  ['whose passkey did not sign', () => sealed(passkeyEvidence({ key: session })), /not that of the passkey/],
   ["whose passkey was used in another site's frame", () => sealed(passkeyEvidence({ topOrigin: 'https://other.test' })), /another site/],
   ['whose passkey is backed up and cannot be', () => sealed(passkeyEvidence({ flags: 0x15 })), /backup flags/],
   ['whose passkey sent more than its flags say', () => sealed(passkeyEvidence({ tail: [0xa0] })), /does not end/],
-  ['whose passkey sent less than its flags say', () => sealed(passkeyEvidence({ flags: 0x85 })), /malformed/],
+  ['whose passkey sent less than its flags say', () => sealed(passkeyEvidence({ flags: 0x85 })), /does not end/],
   ['whose statement names no passkey', () => sealed(passkeyEvidence({ webauthn: true })), /exactly one proof/],
   ['with a code and a denied passkey', () => sealed(evidence({ otp_challenge_id: 'otp_1', webauthn: false })), /exactly one proof/],
   ['with an empty code', () => sealed(evidence({ otp_challenge_id: '' })), /exactly one proof/],
-  ['that holds its private key', () => sealed({ ...evidence(), public_key_jwk: session.privateKey.export({ format: 'jwk' }) }), /not a public P-256 key/],
+  ['that holds its private key', () => sealed({ ...evidence(), public_key_jwk: session.privateKey.export({ format: 'jwk' }) }), /holds the private key/],
 ]) {
   test(`evidence ${what} fails`, async () => {
     const { signatures: [{ problems, evidence: shown }] } = await shop.assertVerdict(make(), 'failed', why);
@@ -158,7 +158,7 @@ test('a platform seal shows the proved address, and is a caution without one or 
   const report = await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' })), 'verified', /^/, serviceWith());
   assert.match(textOf(report, 'Evidence'), /^Someone proved the address eve@example.org .* typed the name “Alice Smith”/);
   await shop.assertVerdict(sealed(platform()), 'caution', /does not show which address/, serviceWith());
-  await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like an email address/, serviceWith());
+  await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like an address/, serviceWith());
 });
 
 test('a name may hold an @ only as the proved address', () => {
@@ -195,7 +195,7 @@ test('new signature fields together cover at most half a page', async () => {
 });
 
 test('what was added or drawn after consent is named', async () => {
-  const told = async (pdf) => (await shop.verify(sealed(evidence(), pdf), serviceWith())).cards.at(-1).checks.find(({ title }) => title === 'Evidence');
+  const told = async (pdf) => (await shop.verify(sealed(evidence(), pdf), serviceWith())).cards.flatMap(({ checks }) => checks).find(({ title }) => title === 'Evidence');
   assert.match((await told(ORIGINAL)).text, /consent is for page 1, and not for the page that was added/);
   const longer = appendTo(ORIGINAL, { 2: '<</Type/Pages/Kids[3 0 R 9 0 R]/Count 2/MediaBox[0 0 595 842]>>', 9: page() });
   assert.match((await told(longer)).text, /not for the 2 pages that were added/);

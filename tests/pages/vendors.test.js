@@ -37,7 +37,7 @@ for (const [scheme, type, options] of [
     const key = await shop.ca.issue({ type, issuer });
     const { signatures } = await shop.assertVerdict(await signed({ key, chain: [issuer.cert], ...options }), 'verified');
     assert.equal(signatures[0].algorithm, scheme);
-    await shop.assertVerdict(await signed({ key: { key: issuer.key, cert: key.cert }, ...options }), 'failed', /not made with the certificate's key/);
+    await shop.assertVerdict(await signed({ key: { key: issuer.key, cert: key.cert }, ...options }), 'failed', /does not match the certificate's key/);
   });
 }
 
@@ -48,7 +48,7 @@ test('SHA-1 and short RSA keys are not accepted', async () => {
 
 test('an intact signature is not trusted until its authority is', async () => {
   const file = await signed();
-  const { signatures: [{ intact, trusted }] } = await shop.assertVerdict(file, 'untrusted', /have not chosen to trust/, { trust: [] });
+  const { signatures: [{ intact, trusted }] } = await shop.assertVerdict(file, 'untrusted', /ends at Test Root, which is not trusted/, { trust: [] });
   assert.deepEqual({ intact, trusted }, { intact: true, trusted: false });
   await shop.assertVerdict(file, 'verified', /^/, { trust: [shop.key.cert] });
 });
@@ -59,12 +59,12 @@ test("an authority with a trusted one's name, shipped in the file, is not truste
 });
 
 for (const [what, issuerExtensions, leafExtensions, why] of [
-  ['an issuer that is no authority', ['basicConstraints=CA:FALSE'], undefined, /may not issue/],
-  ['an issuer whose key may not sign certificates', [CA[0], 'keyUsage=digitalSignature'], undefined, /may not issue/],
-  ['an issuer for web servers only', [...CA, 'extendedKeyUsage=serverAuth'], undefined, /other purposes/],
-  ['an issuer with name constraints', [...CA, 'nameConstraints=permitted;email:example.org'], undefined, /limits that this page cannot check/],
-  ['a certificate for encryption', CA, ['keyUsage=keyAgreement'], /not meant for signing/],
-  ['an unknown critical extension', CA, ['1.2.3.4=critical,DER:0500'], /limits that this page cannot check/],
+  ['an issuer that is no authority', ['basicConstraints=CA:FALSE'], undefined, /is not a CA's/],
+  ['an issuer whose key may not sign certificates', [CA[0], 'keyUsage=digitalSignature'], undefined, /does not allow issuing/],
+  ['an issuer for web servers only', [...CA, 'extendedKeyUsage=serverAuth'], undefined, /no extended key usage for signing/],
+  ['an issuer whose name constraints exclude the signer', [...CA, 'nameConstraints=permitted;email:example.org'], ['subjectAltName=email:signer@example.com'], /name constraints/],
+  ['a certificate for encryption', CA, ['keyUsage=keyAgreement'], /does not allow signatures/],
+  ['an unknown critical extension', CA, ['1.2.3.4=critical,DER:0500'], /unknown critical extension/],
 ]) {
   test(`a chain with ${what} is not trusted`, async () => {
     const issuer = await shop.ca.issue({ subject: '/CN=Issuer', extensions: issuerExtensions });
@@ -75,7 +75,7 @@ for (const [what, issuerExtensions, leafExtensions, why] of [
 test('a chain longer than an authority allows is not trusted', async () => {
   const upper = await shop.ca.issue({ subject: '/CN=Upper', extensions: [`${CA[0]},pathlen:0`, CA[1]] });
   const lower = await shop.ca.issue({ subject: '/CN=Lower', extensions: CA, issuer: upper });
-  await shop.assertVerdict(await signed({ key: await shop.ca.issue({ issuer: lower }), chain: [upper.cert, lower.cert] }), 'untrusted', /may not issue/);
+  await shop.assertVerdict(await signed({ key: await shop.ca.issue({ issuer: lower }), chain: [upper.cert, lower.cert] }), 'untrusted', /does not allow so many CAs/);
 });
 
 test('only a trusted timestamp carries a certificate past its expiry', async () => {
@@ -86,16 +86,18 @@ test('only a trusted timestamp carries a certificate past its expiry', async () 
     await peer.call('redate', { cert, issuer_key: issuer.key, start: '2020-01-01', end: `${end}-01-01` });
   }
   const file = await signed({ key, tsa: { ...files(stamps), time: '2020-06-01T00:00:00+00:00' } });
-  await shop.assertVerdict(file, 'untrusted', /expired on 2021/, { trust: [root.cert] });
+  await shop.assertVerdict(file, 'untrusted', /expired at 2021/, { trust: [root.cert] });
   await shop.assertVerdict(file, 'verified', /^/, { trust: [root.cert, stamps.cert] });
 
   await peer.call('redate', { cert: stamps.cert, issuer_key: stamps.key, start: '2020-01-01', end: '2021-01-01' });
   const backdated = await signed({ key, tsa: { ...files(stamps), time: '2020-06-01T00:00:00+00:00' } });
-  await shop.assertVerdict(backdated, 'untrusted', /“Old Timestamps” expired/, { trust: [root.cert, stamps.cert] });
+  await shop.assertVerdict(backdated, 'untrusted', /timestamp proves nothing.*(expired|past its dates)/, { trust: [root.cert, stamps.cert] });
 });
 
-test('a timestamp by a certificate that is not for timestamps fails', async () => {
-  await shop.assertVerdict(await signed({ tsa: files(await shop.ca.issue({ type: 'rsa' })) }), 'failed', /not meant for timestamps/);
+// Anyone can add a timestamp to a signature, so a worthless one takes nothing away.
+test('a timestamp by a certificate that is not for timestamps proves nothing', async () => {
+  const { signatures } = await shop.assertVerdict(await signed({ tsa: files(await shop.ca.issue({ type: 'rsa' })) }), 'verified', /no extended key usage for timestamps/);
+  assert.equal(signatures[0].timestamp.trusted, false);
 });
 
 test('a timestamp over the document is checked, and alone is no signature', async () => {
@@ -108,18 +110,18 @@ test('a timestamp over the document is checked, and alone is no signature', asyn
 test('a later signature is harmless unseen, a caution on the page, and a change over most of it', async () => {
   const from = await signed();
   await shop.assertVerdict(await signed({ from, field: 'Second' }), 'verified');
-  await shop.assertVerdict(await signed({ from, field: 'Second', box: [10, 10, 200, 60] }), 'caution', /draws on page 1/);
-  await shop.assertVerdict(await signed({ from, field: 'Second', box: [0, 0, 595, 842] }), 'failed', /laid over page 1/);
+  await shop.assertVerdict(await signed({ from, field: 'Second', box: [10, 10, 200, 60] }), 'caution', /drawn over page 1/);
+  await shop.assertVerdict(await signed({ from, field: 'Second', box: [0, 0, 595, 842] }), 'failed', /laid over most of page 1/);
 });
 
 test('one signer who is not trusted makes the document not trusted', async () => {
-  const key = await shop.ca.issue({ issuer: null });
-  await shop.assertVerdict(await signed({ from: await signed(), field: 'Second', key }), 'untrusted', /made this certificate themselves/);
+  const key = await shop.ca.issue({ subject: '/CN=Stranger', issuer: null });
+  await shop.assertVerdict(await signed({ from: await signed(), field: 'Second', key }), 'untrusted', /which is not trusted/);
 });
 
 test('a new visible signature breaks a certification', async () => {
   const from = await signed({ certify: 2 });
-  await shop.assertVerdict(await signed({ from, field: 'Second', box: [10, 10, 200, 60] }), 'failed', /certification forbids/);
+  await shop.assertVerdict(await signed({ from, field: 'Second', box: [10, 10, 200, 60] }), 'failed', /certification allows no new visible/);
 });
 
 test('the signed files of the corpus are intact', needsShared('data/pdf'), async () => {
