@@ -98,16 +98,6 @@ impl Passwords {
         self.may_ask.load(Ordering::Relaxed)
     }
 
-    /// Words the failure of a PDF that stayed locked, with the next step on a command line. Others pass as they are.
-    pub fn explain(&self, error: Error) -> Error {
-        let help = match error {
-            Error::NeedsPassword => "give it with --password-file FILE; a decrypted copy would lose the signatures",
-            Error::WrongPassword if self.is_from_file => "check the first line of the file that --password-file names",
-            _ => return error,
-        };
-        Error::refused(error.to_string(), help)
-    }
-
     /// The settings are read only now, so that a mistake in them stops no other file.
     fn dialog(&self) -> Option<Dialog> {
         let open = || Context::load().map(|context| Dialog::if_attended(&context.settings));

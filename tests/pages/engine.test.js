@@ -1,5 +1,6 @@
 // /verify in real browsers: the command's report, a password, another day, and an engine that runs out of memory.
 import assert from 'node:assert/strict';
+import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { after, before, test } from 'node:test';
@@ -99,7 +100,8 @@ test('in Chromium', async (t) => {
   await t.test('a certificate that has expired since can be judged as of an earlier day, and the verdict says so', async () => {
     const [page, key] = [await site.newPage(), await shop.ca.issue({ issuer: null })];
     await peer.call('redate', { cert: key.cert, issuer_key: key.key, start: '2020-01-01', end: '2021-01-01' });
-    const file = await peer.call('sign', { path: shop.file(makePdf()), out: shop.file(), key: { key: key.key, cert: key.cert }, chain: [] });
+    const old = Object.assign(await Workshop.create(), { key: { ...key, x509: new X509Certificate(fs.readFileSync(key.cert)) } });
+    const file = old.file(old.sign(makePdf()));
     await verifier(page, site.url, [key.cert]);
     await (await page.$('#file')).uploadFile(file);
     await page.waitForSelector('[data-standing=expired]');

@@ -30,8 +30,12 @@ impl Error {
     pub fn help(&self) -> Option<&str> {
         match self {
             Self::Refused { help, .. } => Some(help),
-            Self::NeedsPassword => Some("give its password; a decrypted copy would lose the signatures"),
-            Self::WrongPassword => Some("try again, with the password that opens it in a viewer or with its owner's"),
+            Self::NeedsPassword => {
+                Some("give it with --password-file FILE; a decrypted copy would lose the signatures")
+            }
+            Self::WrongPassword => Some(
+                "give the one that opens it in a viewer, or its owner's; --password-file takes the first line of the file",
+            ),
             Self::Timestamp(_) => Some("check the timestamp authority's address, or try again later"),
             Self::Signer(_) | Self::Io(_) => None,
         }

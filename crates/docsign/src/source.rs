@@ -114,6 +114,10 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
+    pub fn sha256(&self) -> io::Result<Vec<u8>> {
+        self.digest(Hash::Sha256, &[self.all()])
+    }
+
     /// The hash of the ranges, one after another.
     pub fn digest(&self, hash: Hash, ranges: &[Range<u64>]) -> io::Result<Vec<u8>> {
         if let Backing::Stored(storage) = &self.backing

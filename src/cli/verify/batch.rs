@@ -24,7 +24,7 @@ pub fn run(judge: &Judge, files: &[PathBuf], as_json: bool) -> bool {
     let open = |file: &Path| Source::open(file).map_err(unreadable);
     let without_asking = |file: &PathBuf| match open(file).and_then(|source| judge.without_asking(file, source)) {
         Err(error) if is_locked(&error) && judge.passwords.may_ask() => None,
-        outcome => Some(entry(file, outcome.unwrap_or_else(|error| failed(judge.passwords.explain(error))))),
+        outcome => Some(entry(file, outcome.unwrap_or_else(failed))),
     };
     let mut tally = BTreeMap::new();
     parallel::in_order(files, without_asking, |file, outcome| {

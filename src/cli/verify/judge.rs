@@ -16,7 +16,7 @@ impl Judge<'_> {
     /// `content` is what a detached signature signs.
     pub fn asking(&self, file: &Path, mut source: Source, content: Option<&Source>) -> Verdict {
         let outcome = self.passwords.try_asking(file, &mut source, |source| self.verify(file, source, content));
-        outcome.unwrap_or_else(|error| failed(self.passwords.explain(error)))
+        outcome.unwrap_or_else(failed)
     }
 
     pub fn without_asking(&self, file: &Path, mut source: Source) -> Result<Verdict, Error> {

@@ -3,7 +3,7 @@
 use std::io;
 
 use docsign::pdf::Additions;
-use docsign::{Attribute, Certificate, Format, Hash, Problem, ProblemKind, SignatureReport, Source};
+use docsign::{Attribute, Certificate, Format, Problem, ProblemKind, SignatureReport, Source};
 use sha2::{Digest, Sha256};
 
 use super::{Service, Trail, co_signature, proofs};
@@ -158,8 +158,7 @@ fn notes(evidence: &Evidence, signature: &SignatureReport) -> Vec<String> {
 /// Where the signer's document ends in the file: at its signed size, or else at the end of some revision.
 fn original_len(source: &Source, signed_len: u64, record: &Record) -> io::Result<Option<u64>> {
     if let Some(size) = record.canonical_payload["document_size"].as_u64() {
-        let is_it =
-            size < signed_len && hex::encode(source.digest(Hash::Sha256, &[0..size])?) == record.document_sha256;
+        let is_it = size < signed_len && hex::encode(source.prefix(size).sha256()?) == record.document_sha256;
         return Ok(is_it.then_some(size));
     }
     let ends = revision_ends(source, signed_len)?;

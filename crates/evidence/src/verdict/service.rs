@@ -1,6 +1,6 @@
 //! What a signing service can add to a signature that it issued. It is told envelope IDs, and never a document's hash.
 
-use docsign::{Certificate, Hash, SignatureReport, Source};
+use docsign::{Certificate, SignatureReport, Source};
 use serde_json::Value;
 
 use crate::audit::{self, Event};
@@ -55,7 +55,7 @@ impl Service<'_> {
         )?;
         let has_head = events.iter().any(|event| closing["audit_chain_head_hash"] == event.event_hash);
         require(has_head, "it is not the trail that the signer attested")?;
-        let file = source.digest(Hash::Sha256, &[source.all()]);
+        let file = source.sha256();
         let names_this_file = file.is_ok_and(|hash| closing["final_pdf_sha256"] == hex::encode(hash));
         Ok(Trail::Closed { events, names_this_file })
     }

@@ -56,7 +56,7 @@ impl<'a> Annexed<'a> {
     }
 
     pub fn original_sha256(&self) -> std::io::Result<Vec<u8>> {
-        self.source.digest(Hash::Sha256, &[0..self.original_len])
+        self.source.prefix(self.original_len).sha256()
     }
 
     /// Checks the update's shape, hands the added pages' images to `check_images`, and checks the signature.

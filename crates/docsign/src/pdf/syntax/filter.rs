@@ -34,8 +34,7 @@ pub fn deflate(data: &[u8]) -> Result<Vec<u8>> {
 /// `None` unless the data is one whole zlib stream, of which no viewer would read less or more.
 pub fn inflate_exactly(data: &[u8]) -> Option<Vec<u8>> {
     let mut decoder = flate2::bufread::ZlibDecoder::new(data);
-    let mut out = Vec::new();
-    decoder.by_ref().take(MAX_STREAM_LEN).read_to_end(&mut out).ok()?;
+    let out = drain(&mut decoder, MAX_STREAM_LEN)?;
     let is_whole = decoder.read(&mut [0]).ok()? == 0 && matches!(decoder.into_inner(), b"" | b"\n" | b"\r" | b"\r\n");
     // zlib stops at a distance beyond the window that the header states, and other decoders go on.
     let window = 256 << (data.first()? >> 4);
@@ -49,13 +48,23 @@ fn inflate(data: &[u8]) -> Result<Vec<u8>> {
     if !data.first_chunk().is_some_and(|header| is_zlib(u16::from_be_bytes(*header))) {
         return Err(damaged("a stream cannot be inflated"));
     }
-    let mut out = Vec::with_capacity(data.len().min(1 << 20) * 4);
-    let decoder = flate2::bufread::DeflateDecoder::new(data.get(2..).unwrap_or_default());
-    decoder.take(MAX_STREAM_LEN + 1).read_to_end(&mut out).map_err(|_| damaged("a stream cannot be inflated"))?;
+    let mut decoder = flate2::bufread::DeflateDecoder::new(data.get(2..).unwrap_or_default());
+    let out = drain(&mut decoder, MAX_STREAM_LEN + 1).ok_or_else(|| damaged("a stream cannot be inflated"))?;
     if out.len() as u64 > MAX_STREAM_LEN {
         return Err(too_large(format_args!("a stream of its structure inflates past {} MiB", MAX_STREAM_LEN >> 20)));
     }
     Ok(out)
+}
+
+/// `read_to_end` would report exhausted memory as an error, which callers would take for damage and base a verdict on.
+fn drain(decoder: &mut dyn Read, limit: u64) -> Option<Vec<u8>> {
+    let (mut decoder, mut out, mut piece) = (decoder.take(limit), Vec::new(), [0; 16 << 10]);
+    loop {
+        match decoder.read(&mut piece).ok()? {
+            0 => return Some(out),
+            len => out.extend_from_slice(&piece[..len]),
+        }
+    }
 }
 
 /// The PNG row filters, for samples of one byte.
