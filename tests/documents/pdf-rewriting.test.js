@@ -93,6 +93,11 @@ for (const [what, objects, why] of [
   test(`${what} is not verified`, () => refused(appendTo(pdf, objects()), why));
 }
 
+test('a later signer may write an earlier signature again, but only as it was', async () => {
+  await verified(await sealer.countersigned(pdf, { 51: objectOf(pdf, 51) }));
+  await refused(await sealer.countersigned(pdf, changed(51, '/Type', '/Reason(Void)/Type')), /pages or structure/);
+});
+
 test('a page may not take its box from a parent that does not list it', async () => {
   const signed = await sealer.signed({ ...signedField(), 3: page().replace('2 0 R', '6 0 R'), 6: '<</Type/Pages/Kids[3 0 R]/Parent 2 0 R/MediaBox[0 0 9 9]>>' });
   await refused(appendTo(signed, edit(signed, 3, '/Parent', '/MediaBox[0 0 9 9]/Parent')), /page 1 or one of/);

@@ -19,11 +19,20 @@ pub struct Later<'a> {
     unsigned: BTreeSet<Change>,
     fault: Option<Problem>,
     is_signed: bool,
+    /// No signature or timestamp has been passed yet.
+    is_last: bool,
 }
 
 impl<'a> Later<'a> {
     pub fn new(document: Document<'a>) -> Self {
-        Self { revision: document, signed: BTreeSet::new(), unsigned: BTreeSet::new(), fault: None, is_signed: false }
+        Self {
+            revision: document,
+            signed: BTreeSet::new(),
+            unsigned: BTreeSet::new(),
+            fault: None,
+            is_signed: false,
+            is_last: true,
+        }
     }
 
     /// Reports on the changes since a signature, the latest first. Returns the revision that it signs.
@@ -33,6 +42,7 @@ impl<'a> Later<'a> {
         let end = signature.end.filter(|_| signature.report.intact || !is_broken)?;
         signature.report.signed_len = signature.report.intact.then_some(end);
         let outcome = self.step_back(signature, end);
+        self.is_last = false;
         let report = &mut signature.report;
         let restrictions = outcome.map_err(|problem| report.problems.push(problem)).ok()?;
         self.is_signed |= report.kind == SignatureKind::Signature;
@@ -70,9 +80,9 @@ impl<'a> Later<'a> {
                 Err(fault) => self.fault = Some(Uncheckable.because(fault.to_string())),
             }
         }
-        // Viewers want the value in the gap of its byte range, and call the signature broken otherwise.
+        // A later signer may write it again, unchanged. With nobody's name on it, a second copy has no honest use.
         let place = |revision| place_of(&signature.field, revision).map_err(unreadable);
-        if self.fault.is_none() && place(&revision)? != place(&self.revision)? {
+        if self.is_last && self.fault.is_none() && place(&revision)? != place(&self.revision)? {
             self.fault = Some("after signing, the signature was written again, outside its byte range".into());
         }
         self.revision = revision;

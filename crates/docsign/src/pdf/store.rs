@@ -32,6 +32,9 @@ impl Store {
             Ok(())
         });
         self.is_damaged |= outcome.is_err();
+        items.sort_unstable();
+        items.dedup();
+        items.shrink_to_fit();
         items
     }
 

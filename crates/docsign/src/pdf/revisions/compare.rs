@@ -194,7 +194,7 @@ impl<'a> Comparison<'a> {
 
     /// `usage` is that of the dictionary.
     pub fn entry(&mut self, key: &[u8], old: &Object, new: &Object, usage: Use, depth: usize) -> Outcome {
-        if usage == Use::Structure && encodings::holds_text(key) && encodings::is_respelled(old, new) {
+        if usage == Use::Structure && encodings::is_respelled(old, new) && encodings::holds_text(key) {
             return Ok(());
         }
         let is_moved = old.as_ref() != new.as_ref() && usage != Use::Named && encodings::may_move(key);

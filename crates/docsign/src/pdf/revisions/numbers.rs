@@ -5,6 +5,9 @@ use crate::pdf::syntax::Object;
 
 /// If `key` holds measures: `new`, with each number that is only a rounding of the old one put back.
 pub fn without_rounding(key: &[u8], old: &Object, new: &Object) -> Option<Object> {
+    if !matches!(old, Object::Integer(_) | Object::Real(_) | Object::Array(_)) || old == new {
+        return None;
+    }
     // As an array, /W holds character codes too.
     let is_width = key == b"W" && old.as_number().is_some();
     (is_width || MEASURES.split(' ').any(|name| name.as_bytes() == key)).then(|| restore(old, new))
