@@ -73,3 +73,18 @@ test('a container is named as unsupported', async () => {
   const { stdout } = await runOk('openssl', ['cms', '-sign', '-signer', ada.cert, '-inkey', ada.key], { input: 'Pay 100' });
   await office.assertStanding(office.write('.eml', stdout), 'uncheckable', /S\/MIME message/);
 });
+
+test('EdDSA without signed attributes is checked on at most 64 MiB', async () => {
+  await office.party('Edwards', { kind: 'ed25519' });
+  const file = await office.cades('Edwards', { scheme: '1.3.101.112', hash: 'sha512', attributes: false, detached: true });
+  const content = office.write('.bin', '');
+  fs.truncateSync(content, (64 << 20) + 1);
+  await office.assertStanding(file, 'uncheckable', /at most 64 MiB/, { args: ['--content', content] });
+});
+
+test('an inner file over 32 MiB is a caveat', async () => {
+  const inner = await office.cades('Ada');
+  fs.truncateSync(inner, (32 << 20) + 1);
+  const { signatures } = await office.assertVerified(await office.cades('Bob', { file: inner }));
+  assert.match(signatures[0].caveats[0], /larger than 32 MiB/);
+});

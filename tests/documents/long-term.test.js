@@ -177,3 +177,14 @@ test('the numbers of countersignatures and timestamps are bounded', async () => 
   const many = office.edited(await xades('Ada', ['stamp', 'Time', 2021]), stamp, (one) => one.repeat(401));
   await office.assertStanding(many, 'uncheckable', /more than 400 timestamps/);
 });
+
+test('archive timestamps that would hash far more than the file holds are ignored', async () => {
+  const text = '.'.repeat(1 << 20);
+  const [cms, xml] = [
+    await office.cades('Ada', { content: text, steps: [['archive_v2', 'Time', 2021], ['repeat', 0, 100]] }),
+    await office.xades('Ada', { document: `<a><b>${text}</b>HERE</a>`, steps: [['archive', 'Time', 2021]] }),
+  ];
+  for (const file of [cms, office.edited(xml, /<y:ArchiveTimeStamp>.*<\/y:ArchiveTimeStamp>/s, (one) => one.repeat(100))]) {
+    assert.match(notesOf(await office.assertVerified(file)), /timestamp was ignored: .* far more work/);
+  }
+});

@@ -68,6 +68,7 @@ test('what a filter leaves out may change, but not so that it passes for what is
     ['>100', '>1<Note/>00', /sits in the signed text of \/Order\/Body\/Sum/],
     ['>100', '>100<Note>0</Note>', /sits in the signed text/],
     ['<Sum>', `${'<Note/>'.repeat(100)}$&`, /more than 100 elements/],
+    ['<Sum>', `${`<Signature xmlns="${DSIG}"/> `.repeat(1000)}$&`, /more than 100 elements/],
   ]) {
     await office.assertNotVerified(office.edited(file, from, to), why);
   }
@@ -110,6 +111,9 @@ test('the certificate is found through each form of KeyInfo', async () => {
   const file = await signed(filter(['intersect', "id('b')"]), { key_info: '' });
   const withKey = (info, elsewhere = '') => office.edited(office.edited(file, '<ds:KeyInfo/>', `<ds:KeyInfo xmlns:w="${WSSE}">${info}</ds:KeyInfo>`), 'Hi', `<Key xmlns:ds="${DSIG}" xmlns:w="${WSSE}">${elsewhere}</Key>`);
   await office.assertStanding(withKey('<ds:RetrievalMethod URI="http://127.0.0.1:9/"/>'), 'uncheckable', /holds no certificate/);
+  const afterOthers = (count) => withKey(`${'<ds:RetrievalMethod URI="#b"/>'.repeat(count)}<ds:RetrievalMethod URI="#k"/>`, data);
+  await office.assertVerified(afterOthers(3));
+  await office.assertStanding(afterOthers(4), 'uncheckable', /holds no certificate/);
   for (const [info, elsewhere] of [
     ['<ds:RetrievalMethod URI="#k"/>', data],
     ['<KeyInfoReference xmlns="http://www.w3.org/2009/xmldsig11#" URI="#i"/>', `<ds:KeyInfo Id="i">${data}</ds:KeyInfo>`],

@@ -72,6 +72,9 @@ class Signature:
         self.certificates += counter.certificates
         self.unsigned.append(attribute(PKCS9 + "6", counter.signer_info()))
 
+    def repeat(self, position, times):
+        self.unsigned += [self.unsigned[position]] * times
+
     def remove(self, position):
         del self.unsigned[position]
 
