@@ -24,6 +24,7 @@ const edited = (text, from, to) => {
   return text.replace(from, to);
 };
 const changed = (number, from, to, more) => appendTo(pdf, { [number]: edited(objectOf(pdf, number), from, to), ...more });
+const form = () => objectOf(pdf, 1).match(/AcroForm (\d+)/)[1];
 const plus = (text) => Buffer.concat([pdf, Buffer.from(text, 'latin1')]);
 const inUpdate = (bytes, from, to) => plus(edited(bytes.toString('latin1', pdf.length), from, to));
 const spare = (options) => appendTo(pdf, { 90: '0' }, options);
@@ -68,8 +69,8 @@ for (const [what, forge, why] of [
   ['a reference to a reference in an object stream', () => packed({ body: '4 0 R' }), /mere reference/],
   ['a name that became a reference', () => changed(9, '/Square', ' 90 0 R', { 90: '/Square' }), /annotations was changed/],
   ['a null that hides an inherited value', () => changed(3, '/Parent', '/MediaBox null/Parent'), /page 1 or one of/],
-  ['a default font for text that the viewer draws', () => changed(1, '/Fields', '/DR<</Font<</Helv 5 0 R>>>>/Fields'), /content of/],
-  ['a default appearance for text that the viewer draws', () => changed(1, '/Fields', '/DA(1 g)/Fields'), /content of/],
+  ['a default font for text that the viewer draws', () => changed(form(), '/Fields', '/DR<</Font<</Helv 5 0 R>>>>/Fields'), /content of/],
+  ['a default appearance for text that the viewer draws', () => changed(form(), '/Fields', '/DA(1 g)/Fields'), /content of/],
   ['an object listed as free, then in use', () => inUpdate(spare(), '\n90 1\n', `\n${FREE}${inUse()}90 1\n`), /lists object 8 twice/],
   ['an object listed as in use, then free', () => inUpdate(spare(), '\n90 1\n', `\n${inUse()}${FREE}90 1\n`), /lists object 8 twice/],
   ['an object listed twice in a stream', () => packed({ numbers: '5 1 90 1 5 1', rows: row(0, 0, 0) }), /lists object 5 twice/],

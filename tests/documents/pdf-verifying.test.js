@@ -114,7 +114,10 @@ test('an update that writes the same objects again changes nothing', async () =>
 test('a default font may be added where no field would use it', async () => {
   const withFont = async (file, from, to) => {
     const signed = await desk.sign(file);
-    return appended(signed, { 1: objectOf(fs.readFileSync(signed), 1).replace(from, to) });
+    const bytes = fs.readFileSync(signed);
+    const holder = objectOf(bytes, 1).match(/AcroForm (\d+)/)?.[1] ?? 1;
+    assert.ok(objectOf(bytes, holder).includes(from));
+    return appended(signed, { [holder]: objectOf(bytes, holder).replace(from, to) });
   };
   await desk.assertVerified(await withFont(plain, '/Fields', '/DA(/Helv 0 Tf)/DR<</Font<</Helv 5 0 R>>>>/Fields'));
   await desk.assertNotVerified(await withFont(form, '/F1 5', '/Helv 5 0 R/F1 5'), /defaults were extended/);
