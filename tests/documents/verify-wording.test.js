@@ -1,7 +1,8 @@
 // What `verify` tells a person, and the lines that scripts read.
 import assert from 'node:assert/strict';
+import path from 'node:path';
 import { after, before, test } from 'node:test';
-import { runOk } from '../support/process.js';
+import { ROOT, runOk } from '../support/process.js';
 import { TimestampAuthority } from '../support/timestamp-authority.js';
 import { Desk } from './desk.js';
 import { Peer } from './judges.js';
@@ -29,6 +30,24 @@ async function report(file, args = [], trust = desk.root) {
   return { stdout, lines, help: lines.filter((line) => line.startsWith('  help: ')) };
 }
 
+/** A signature by a certificate of the year 2001, and the root that outlasts it. */
+async function expiredSignature() {
+  const root = await issue({ subject: '/CN=Lasting Root', extensions: ['basicConstraints=critical,CA:TRUE'], issuer: null });
+  await peer.call('redate', { cert: root.cert, issuer_key: root.key, start: '2000-01-01', end: '2099-01-01' });
+  const key = await issue({ issuer: root });
+  await peer.call('redate', { cert: key.cert, issuer_key: root.key, start: '2001-01-01', end: '2002-01-01' });
+  return [await signedBy(key), root.cert];
+}
+
+async function listOfRoot(...revoked) {
+  const [database, out] = [desk.write('.txt', ''), desk.fresh('.crl')];
+  const config = desk.write('.cnf', `[ca]\ndefault_ca = it\n[it]\ndatabase = ${database}\ndefault_md = sha256\ndefault_crl_days = 1\n`);
+  const ca = (...args) => runOk('openssl', ['ca', '-config', config, '-cert', desk.ca.root.cert, '-keyfile', desk.ca.root.key, ...args]);
+  for (const { cert } of revoked) await ca('-revoke', cert, '-crl_reason', 'keyCompromise');
+  await ca('-gencrl', '-out', out);
+  return out;
+}
+
 test('the first lines say whether to rely on the file, who signed, and that the time is only claimed', async () => {
   const file = await desk.sign(plain);
   const { lines } = await report(file);
@@ -47,11 +66,75 @@ test('only a trusted timestamp proves the time', async (t) => {
   assert.match((await report(file, [], desk.key.cert)).lines[1], /^Signed at .* \(time only claimed\)/);
 });
 
+test('each kind of failure has its own headline and its own next step', async () => {
+  const [key, [expired, oldRoot]] = [await issue(), await expiredSignature()];
+  const good = await signedBy(key);
+  const reports = {
+    CHANGED: await report(desk.edited(good, 'Pay 100', 'Pay 900')),
+    REVOKED: await report(good, ['--crl', await listOfRoot(key)]),
+    'TOO WEAK': await report(await signedBy(key, '-md', 'sha1')),
+    'CANNOT BE CHECKED': await report(desk.edited(await desk.sign(plain), 'ETSI.CAdES.detached', 'adbe.x509.rsa_sha1 ')),
+    'NOT TRUSTED': await report(good, [], oldRoot),
+    'REVOCATION UNKNOWN': await report(good, ['--require-revocation']),
+    'EXPIRED SINCE': await report(expired, [], oldRoot),
+  };
+  for (const [headline, { lines, help, stdout }] of Object.entries(reports)) {
+    assert.ok(lines[0].startsWith(`${headline}: `), `${headline}\n${stdout}`);
+    assert.match(lines[1], /^Said to be signed /);
+    assert.equal(help.length, 1, stdout);
+    assert.match(lines.at(help[0].startsWith('  help: --') ? -2 : -1), /^NOT VERIFIED: \S+: \w/);
+    assert.equal(/^ {2}Intact +NO$/m.test(stdout), headline === 'CHANGED', stdout);
+  }
+  assert.equal(new Set(Object.values(reports).map(({ help }) => help[0])).size, 7);
+  assert.match(reports['EXPIRED SINCE'].help[0], /--at TIME.*assumes that the file was signed by then/);
+  assert.match(reports.REVOKED.stdout, /^ {2}Revocation revoked at .*key was compromised.*"Test Signer"$/m);
+  assert.match(reports['CANNOT BE CHECKED'].lines.at(-1), /adbe\.x509\.rsa_sha1/);
+});
+
+test('an unknown curve or a container is named as unsupported, and is not called changed', async () => {
+  const [key, cert] = [desk.fresh('.key'), desk.fresh('.pem')];
+  await runOk('openssl', ['req', '-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:sect283k1', '-nodes', '-subj', '/CN=Odd', '-keyout', key, '-out', cert]);
+  const container = desk.fresh('.asice');
+  const zip = 'import sys, zipfile; zipfile.ZipFile(sys.argv[1], "w").writestr("mimetype", "application/vnd.etsi.asic-e+zip")';
+  await runOk('python3', ['-c', zip, container]);
+  for (const [{ stdout }, cause] of [[await report(await signedBy({ key, cert }), [], cert), /curve/], [await report(container), /ASiC/]]) {
+    assert.match(stdout, /CANNOT BE CHECKED: /);
+    assert.match(stdout, cause);
+    assert.doesNotMatch(stdout, /CHANGED|damaged|Intact +NO/);
+  }
+});
+
+test('a verdict with --at says so, at the top and in its last line', async () => {
+  const [file, root] = await expiredSignature();
+  const { lines } = await report(file, ['--at', '2001-06-01T12:00:00Z'], root);
+  assert.match(lines[2], /^This is the verdict as of 2001-06-01 12:00:00 UTC\. It assumes/);
+  assert.equal(lines.at(-1), `Verified: ${file} (as of 2001-06-01 12:00:00 UTC)`);
+  assert.match((await report(file, [file, '--at', '2003-06-01T12:00:00Z'], root)).lines[0], /^NOT VERIFIED: .* \(as of 2003-06-01 12:00:00 UTC\)$/);
+});
+
+test('with a list from the issuer, the report says that revocation was checked', async () => {
+  const { stdout, lines } = await report(await signedBy(await issue()), ['--crl', await listOfRoot()]);
+  assert.match(stdout, /^ {2}Revocation good as of .*"Test Signer"$/m);
+  assert.equal(lines.at(-2), 'Revocation was checked.');
+  assert.doesNotMatch(stdout, /may have been revoked/);
+  assert.equal((await report(await desk.sign(text), ['--crl', await listOfRoot()])).lines.at(-2), 'Revocation was not checked for every certificate.');
+});
+
 test('a caveat is in the headline too', async () => {
   const order = desk.write('.xml', '<Order><Body Id="b"><Sum>100</Sum></Body><Note/></Order>');
   const { lines } = await report(await desk.sign(order, ['--xpath', '/Order/Body', '--id-attribute', 'Id']));
   assert.match(lines[0], /^VALID WITH A CAVEAT/);
   assert.match(lines.at(-1), /^Verified: .*, but only the elements named above/);
+});
+
+test('a PDF that several people signed names each, and still starts with "Unable to verify" when it fails', async () => {
+  const [file, keys] = ['multi-party.pdf', 'signing-keys'].map((name) => path.join(ROOT, 'tests/stored/service/0.1', name));
+  const { lines } = await report(file, [], keys);
+  assert.match(lines.slice(0, 3).join('\n'), /^VALID: .*\nSigned at .*witnessed by the service.*"zoe@example.test"\n.*"Bo Signer"/);
+  assert.equal(lines.at(-1), `Verified: ${file}`);
+  assert.match((await report(file)).stdout, /^Unable to verify: .*\n {2}NOT TRUSTED: .*\n {2}help: .*signing-keys/);
+  const changed = desk.edited(file, '/Rotate 0/', '/Rotate 1/');
+  assert.match((await report(changed, [], keys)).stdout, /^Unable to verify: .*\n {2}CHANGED: .*\n {2}help: do not rely/);
 });
 
 test('a file without a signature gets its verdict line alone', async () => {
