@@ -30,13 +30,13 @@ async function report(file, args = [], trust = desk.root) {
   return { stdout, lines, help: lines.filter((line) => line.startsWith('  help: ')) };
 }
 
-/** A signature by a certificate of the year 2001, and the root that outlasts it. */
-async function expiredSignature() {
+/** A signature by a certificate of the year 2001, which states no time unless `options` let it, and the lasting root. */
+async function expiredSignature(options = ['-noattr']) {
   const root = await issue({ subject: '/CN=Lasting Root', extensions: ['basicConstraints=critical,CA:TRUE'], issuer: null });
   await peer.call('redate', { cert: root.cert, issuer_key: root.key, start: '2000-01-01', end: '2099-01-01' });
   const key = await issue({ issuer: root });
   await peer.call('redate', { cert: key.cert, issuer_key: root.key, start: '2001-01-01', end: '2002-01-01' });
-  return [await signedBy(key), root.cert];
+  return [await signedBy(key, ...options), root.cert];
 }
 
 async function listOfRoot(...revoked) {
@@ -89,6 +89,14 @@ test('each kind of failure has its own headline and its own next step', async ()
   assert.match(reports['EXPIRED SINCE'].help[0], /--at TIME.*assumes that the file was signed by then/);
   assert.match(reports.REVOKED.stdout, /^ {2}Revocation revoked at .*key was compromised.*"Test Signer"$/m);
   assert.match(reports['CANNOT BE CHECKED'].lines.at(-1), /adbe\.x509\.rsa_sha1/);
+});
+
+test('a signature that claims a time after the expiry is not trusted, and --trust is not offered as its cure', async () => {
+  const [file, root] = await expiredSignature([]);
+  const { lines, stdout } = await report(file, [], root);
+  assert.match(lines[0], /^NOT TRUSTED/);
+  assert.match(lines.at(-1), /help: --at TIME.*assumes.*ask for a new signature/);
+  assert.doesNotMatch(stdout, /--trust/);
 });
 
 test('an unknown curve or a container is named as unsupported, and is not called changed', async () => {

@@ -95,7 +95,17 @@ fn help(verdict: &Verdict) -> Option<String> {
             "if you trust the service that made it, save that service's /.well-known/signing-keys and give it to --trust"
         }
         (ProblemKind::Changed, Some(_), _) => "do not rely on this copy; check the file as it was mailed",
+        (ProblemKind::Untrusted, None, Ok(report)) if fails_by_dates(report) => {
+            "--at TIME judges it as of a time within the certificate's dates. That assumes that the file was signed \
+             then; unless you know so, ask for a new signature"
+        }
         (kind, ..) => Standing::of(kind).help,
     };
     Some(format!("  help: {}", plain(help)))
+}
+
+/// Only a chain that reaches a trusted certificate has revocation states, and for that one `--trust` is no cure.
+fn fails_by_dates(report: &Report) -> bool {
+    let mut failed = report.signatures.iter().filter(|signature| !signature.accepted()).peekable();
+    failed.peek().is_some() && failed.all(|signature| !signature.revocation.is_empty())
 }

@@ -36,7 +36,7 @@ impl Standing {
             }
             ProblemKind::Untrusted => (
                 "not trusted",
-                "nothing that you trust says who signed. Anyone can make a signature in any name.",
+                "no valid certificate that you trust says who signed. Anyone can make a signature in any name.",
                 "--trust FILE names a CA's or the signer's certificate that you got by another route",
             ),
             ProblemKind::RevocationUnknown => (
