@@ -8,7 +8,7 @@ import { needsShared, sharedPath } from '../support/shared.js';
 import { Site } from './site.js';
 
 const REFUSED = {
-  'certified-p1.pdf': /certified with no changes allowed/,
+  'certified-p1.pdf': /certified or locked, with no changes allowed/,
   'owner-password-no-modify.pdf': /permissions forbid changes/,
   'user-password.pdf': /needs a password/,
 };

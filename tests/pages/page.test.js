@@ -27,7 +27,7 @@ test('the pages with a service that has no options', async (t) => {
       assert.equal((await fetch(site.url + address, { headers: { 'if-none-match': headers.get('etag') } })).status, 304);
     }
     assert.equal((await fetch(`${site.url}/challenge`)).status, 404);
-    assert.match(await (await fetch(`${site.url}/assets/licences.txt`)).text(), /==== dejavu-fonts-ttf.*==== pdfjs-dist.*Apache License.*==== pkijs/s);
+    assert.match(await (await fetch(`${site.url}/assets/licences.txt`)).text(), /^(?=.*==== dejavu .*Bitstream Vera)(?=.*==== pdfjs-dist.*Apache License)(?=.*==== sha2 )/s);
   });
 
   await t.test('a dropped PDF is shown with its text, and a file of another kind is refused', async () => {

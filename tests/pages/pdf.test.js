@@ -1,19 +1,13 @@
-// The pages' PDF reader and writer, in Node.
+// What the signing page's engine makes of odd PDFs, in Node.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { after, before, test } from 'node:test';
-import { dict, Name, PdfError, Real, Ref } from '../../crates/signd/web/pdf/objects.js';
-import { Parser } from '../../crates/signd/web/pdf/parser.js';
-import { serialize } from '../../crates/signd/web/pdf/update.js';
-import { planSignature } from '../../crates/signd/web/sign/plan.js';
 import { assertPdfSigned, difference, Peer, render } from '../documents/judges.js';
 import { appendTo, catalog, deflated, makePdf, ONE_PAGE, page, stream } from '../documents/pdf-maker.js';
-import { capThisProcess } from '../support/caps.js';
 import { runOk } from '../support/process.js';
 import { seededRandom } from '../support/random.js';
+import { plan, prepareForSigning } from './signer.js';
 import { Workshop } from './workshop.js';
-
-capThisProcess(1536);
 
 const peer = new Peer();
 let shop;
@@ -37,33 +31,17 @@ async function rewritten(pdf, ...args) {
   return fs.readFileSync(out);
 }
 
+async function sign(pdf) {
+  const { content, seal } = await prepareForSigning(pdf);
+  return shop.file(await seal(shop.cms(content)));
+}
+
 async function assertSigns(pdf, verdict = 'verified') {
-  const output = shop.file(shop.sign(pdf));
+  const output = await sign(pdf);
   await assertPdfSigned(peer, shop.file(pdf), output, shop.root);
   await shop.assertVerdict(output, verdict);
   return output;
 }
-
-test('every value reads back as it was written', () => {
-  const random = seededRandom('values');
-  const below = (limit) => Math.floor(random() * limit);
-  const bytes = () => Uint8Array.from({ length: below(9) }, () => below(256));
-  const name = () => String.fromCharCode(...bytes());
-  const several = (depth) => Array.from({ length: below(5) }, () => value(depth + 1));
-  const value = (depth) => [
-    () => null, () => random() < 0.5, () => below(2e9) - 1e9, () => new Real(`${below(99)}.${below(999)}0`), () => new Name(name()), bytes, () => new Ref(below(999), below(3)),
-    () => several(depth), () => new Map(several(depth).map((item) => [name(), item])),
-  ][below(depth < 4 ? 9 : 7)]();
-  for (let round = 0; round < 2000; round++) {
-    const written = value(0);
-    assert.deepEqual(new Parser(latin1(serialize(written))).value(), written);
-  }
-});
-
-test('literal strings, comments and names are read as the standard says', () => {
-  const read = new Parser(latin1('<</A#20b(a\\(\\101\\n(b)\\\r\nc)% comment >>\n/C<4 1 4>>>')).value();
-  assert.deepEqual(read, dict({ 'A b': latin1('a(A\n(b)c'), C: latin1('A@') }));
-});
 
 test('a damaged file is signed or refused with a cause, and nothing else', async () => {
   const random = seededRandom('damage');
@@ -71,29 +49,25 @@ test('a damaged file is signed or refused with a cause, and nothing else', async
   for (let round = 0; round < 1500; round++) {
     const bytes = new Uint8Array(samples[round % 2]);
     for (let count = 0; count < 3; count++) bytes[Math.floor(random() * bytes.length)] = latin1('0123456789 <>[]/(R\xff')[Math.floor(random() * 19)];
-    try {
-      assert.equal(planSignature(bytes).pageCount, 1);
-    } catch (error) {
-      assert.ok(error instanceof PdfError, error);
-    }
+    await plan(bytes).then(({ pageCount }) => assert.equal(pageCount, 1), ({ message }) => assert.doesNotMatch(message, /page's engine/));
   }
 });
 
 for (const [what, make, cause] of [
   ['an empty file', () => Buffer.alloc(0), /empty/],
   ['a file of another kind', () => Buffer.from('PK\x03\x04'), /not a PDF/],
-  ['half a file', () => makePdf().subarray(0, 300), /cut short/],
-  ['a file whose line ends were converted', () => Buffer.from(makePdf().toString('latin1').replaceAll('\n', '\r\n'), 'latin1'), /damaged.*fresh copy/],
-  ['a page tree with a loop', () => makePdf({ 2: ONE_PAGE[2].replace('3 0 R', '2 0 R') }), /not a tree/],
-  ['an object that refers to itself', () => makePdf({ 2: '2 0 R' }), /only a reference/],
-  ['a stream whose length is itself', () => makePdf({ 4: '<</Length 4 0 R>>\nstream\nendstream' }), /depends on itself/],
+  ['half a file', () => makePdf().subarray(0, 300), /truncated/],
+  ['a file whose line ends were converted', () => Buffer.from(makePdf().toString('latin1').replaceAll('\n', '\r\n'), 'latin1'), /damaged.*Repair it/],
+  ['a page tree with a loop', () => makePdf({ 2: ONE_PAGE[2].replace('3 0 R', '2 0 R') }), /loop/],
+  ['an object that refers to itself', () => makePdf({ 2: '2 0 R' }), /page is missing/],
+  ['a stream whose length is itself', () => makePdf({ 4: '<</Length 4 0 R>>\nstream\nendstream' }), /damaged/],
   ['a malformed font', () => makePdf({ 5: '<</A 4 0 R8>>' }), /damaged/],
-  ['endless nesting', () => makePdf({ 3: '['.repeat(99999) }), /nested more than 100/],
-  ['a cross-reference that inflates without end', () => Buffer.from(`%PDF-1.5\n1 0 obj\n${stream(deflated(Buffer.alloc(3e8)), '/Type/XRef/W[1 1 1]/Size 1/Filter/FlateDecode')}\nstartxref\n9\n%%EOF`, 'latin1'), /more than 256 MiB/],
-  ['a file whose objects lie inside each other', overlapping, /overlap/],
+  ['endless nesting', () => makePdf({ 3: '['.repeat(99999) }), /nest more than 100/],
+  ['a cross-reference that inflates without end', () => Buffer.from(`%PDF-1.5\n1 0 obj\n${stream(deflated(Buffer.alloc(3e8)), '/Type/XRef/W[1 1 1]/Size 1/Filter/FlateDecode')}\nstartxref\n9\n%%EOF`, 'latin1'), /past 32 MiB/],
+  ['a file whose objects lie inside each other', overlapping, /more work|damaged/],
   ['an XFA form', () => makePdf({ 1: catalog('/NeedsRendering true') }), /XFA/],
 ]) {
-  test(`${what} is refused with the cause`, () => assert.throws(() => planSignature(new Uint8Array(make())), cause));
+  test(`${what} is refused with the cause`, () => assert.rejects(plan(make()), cause));
 }
 
 for (const cipher of [['40'], ['128', '--use-aes=n'], ['128', '--force-V4', '--use-aes=n'], ['128', '--use-aes=y', '--cleartext-metadata'], ['256']]) {
@@ -101,12 +75,12 @@ for (const cipher of [['40'], ['128', '--use-aes=n'], ['128', '--force-V4', '--u
     const encrypted = (password) => rewritten(makePdf(), '--object-streams=generate', '--encrypt', password, 'owner', ...cipher, '--');
     const output = await assertSigns(await encrypted(''));
     assert.match((await runOk('pdftotext', [output, '-'])).stdout, /Pay 100.*Certificate of completion/s);
-    await assert.rejects(async () => planSignature(new Uint8Array(await encrypted('secret'))), /needs a password/);
+    await assert.rejects(plan(await encrypted('secret')), /needs a password/);
   });
 }
 
 test('a file encrypted with revision 5, which pyHanko cannot open, is signed', async () => {
-  const output = shop.file(shop.sign(await rewritten(makePdf(), '--encrypt', '', 'owner', '256', '--force-R5', '--')));
+  const output = await sign(await rewritten(makePdf(), '--encrypt', '', 'owner', '256', '--force-R5', '--'));
   assert.match((await runOk('pdftotext', [output, '-'])).stdout, /Pay 100.*Certificate of completion/s);
   await shop.assertVerdict(output, 'verified');
 });
@@ -114,7 +88,7 @@ test('a file encrypted with revision 5, which pyHanko cannot open, is signed', a
 test('permission to fill in forms allows signing in an empty field only', async () => {
   const fillOnly = (pdf) => rewritten(pdf, '--encrypt', '', 'owner', '256', '--modify=form', '--');
   await assertSigns(await fillOnly(withEmptyField()));
-  await assert.rejects(async () => planSignature(new Uint8Array(await fillOnly(makePdf()))), /permissions forbid/);
+  await assert.rejects(plan(await fillOnly(makePdf())), /permissions forbid/);
 });
 
 test('a byte order mark in front, or bytes after the end, stay where they are', async () => {
@@ -135,5 +109,5 @@ test('the label in an empty field is upright on a turned page', async () => {
 test('a document that its signer locked is refused', async () => {
   const key = { key: shop.key.key, cert: shop.key.cert };
   const locked = await peer.call('sign', { path: shop.file(makePdf()), out: shop.file(), key, chain: [], lock: { action: 'ALL' }, lock_level: 1 });
-  assert.throws(() => planSignature(new Uint8Array(fs.readFileSync(locked))), /no changes allowed/);
+  await assert.rejects(plan(fs.readFileSync(locked)), /no changes allowed/);
 });

@@ -4,12 +4,10 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import net from 'node:net';
 import { after, before, test } from 'node:test';
-import { planSignature } from '../../crates/signd/web/sign/plan.js';
-import { bytesToSign, embedSignature, prepare } from '../../crates/signd/web/sign/prepare.js';
 import { makePdf, stream } from '../documents/pdf-maker.js';
 import { Package, jpeg, ok as taken, person } from '../multiparty/people.js';
 import { Stage } from '../multiparty/stage.js';
-import { COMPLETION, TYPE } from '../pages/workshop.js';
+import { prepareForSigning } from '../pages/signer.js';
 import { startBodyServer } from '../support/body-server.js';
 import { Home } from '../support/home.js';
 import { run, temporaryDirectory, waitFor } from '../support/process.js';
@@ -156,10 +154,10 @@ test('tpmfido verify finds the document of a record without a size only among th
   const problems = async (marks) => {
     const pdf = makePdf({ 6: stream('%%EOF.'.repeat(marks)) });
     const ceremony = await Ceremony.upTo('signed', service, { document: sha256(pdf) });
-    const prepared = prepare(planSignature(new Uint8Array(pdf)), COMPLETION, TYPE);
-    const { cms_base64: seal } = await ok(ceremony.seal({ byterange_sha256: sha256(Buffer.from(bytesToSign(prepared))) }));
-    assert.throws(() => embedSignature(prepared, new Uint8Array(2 ** 15 + 1)), /room for 32768/);
-    const file = home.write('sealed.pdf', embedSignature(prepared, Buffer.from(seal, 'base64')));
+    const prepared = await prepareForSigning(pdf);
+    const { cms_base64: seal } = await ok(ceremony.seal({ byterange_sha256: sha256(prepared.content) }));
+    await assert.rejects(prepared.seal(Buffer.alloc(2 ** 15 + 1)), /room for 32768/);
+    const file = home.write('sealed.pdf', await prepared.seal(Buffer.from(seal, 'base64')));
     const { stdout } = await home.run(['verify', file, '--trust', service.caFile, '--json']);
     return JSON.parse(stdout).signatures[0].problems.join();
   };

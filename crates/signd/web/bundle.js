@@ -23,8 +23,6 @@ const COPIED = {
   'pdfjs/fonts': 'pdfjs-dist/standard_fonts',
   'pdfjs/iccs': 'pdfjs-dist/iccs',
   'pdfjs/wasm': 'pdfjs-dist/wasm',
-  'fonts/regular.ttf': 'dejavu-fonts-ttf/ttf/DejaVuSans.ttf',
-  'fonts/bold.ttf': 'dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf',
 };
 
 /** @type {Record<string, string>} */
@@ -56,7 +54,7 @@ const { metafile } = await esbuild.build({
   metafile: true,
 });
 for (const program of PROGRAMS) {
-  const alias = { 'tpmfido:host': path.join(WEB, 'engine/host.js'), [`tpmfido:${program}`]: path.join(out, 'engine', `${program}.js`) };
+  const alias = { 'tpmfido:host': path.join(WEB, 'engine/host.js'), 'tpmfido:canvas': path.join(WEB, 'engine/canvas.js'), [`tpmfido:${program}`]: path.join(out, 'engine', `${program}.js`) };
   await esbuild.build({ ...common, entryPoints: [path.join(WEB, 'engine', `${program}.worker.js`)], format: 'iife', alias });
   fs.cpSync(path.join(out, 'engine', `${program}_bg.wasm`), path.join(assets, `${program}.wasm`));
 }

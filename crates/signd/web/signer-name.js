@@ -10,4 +10,4 @@ export function checkName(name, address) {
 }
 
 /** Whether a reader could take the name for another address than the proved one. @param {string} name @param {string} address */
-export const posesAsAddress = (name, address) => /[@\ufe6b\uff20]/.test(name) && cleanAddress(name) !== cleanAddress(address);
+const posesAsAddress = (name, address) => /[@\ufe6b\uff20]/.test(name) && cleanAddress(name) !== cleanAddress(address);

@@ -1,10 +1,8 @@
 // The signing page.
-import { sha256Hex } from '../bytes.js';
-import { loadType } from '../sign/browser-type.js';
 import { Ceremony } from '../sign/ceremony.js';
 import { call, Envelope, ServiceError } from '../sign/envelope.js';
 import { hasPasskeys } from '../sign/passkey.js';
-import { planSignature } from '../sign/plan.js';
+import { planSignature, sha256Of, signer as signingEngine, verifier } from '../sign/pdf.js';
 import { checkName } from '../signer-name.js';
 import { cleanAddress, cleanCode } from '../typed.js';
 import { byId, offerPdf, sentence, showView } from '../ui/dom.js';
@@ -26,6 +24,7 @@ let viewer;
 let isBusy = false;
 let wouldLoseWork = false;
 
+signingEngine.start();
 acceptFiles(input('file'), (file) => work({ progress: 'opening', problem: 'refusal' }, 'Opening the document…', () => openFile(file)));
 onSubmit('details', 'Contacting the service…', begin);
 onSubmit('by-code', 'Signing…', () => sign(() => ceremony.consentWithCode(typedCode())));
@@ -42,12 +41,14 @@ addEventListener('beforeunload', (event) => wouldLoseWork && event.preventDefaul
 /** @param {File} file */
 async function openFile(file) {
   const bytes = await readDocument(file);
-  const plan = planSignature(bytes);
-  const sha256 = await sha256Hex(bytes);
+  // The file on disk may change while it is being read and signed.
+  const copy = new Blob([bytes]);
+  const plan = await planSignature(copy);
+  const sha256 = await sha256Of(copy);
   if (invitation && invitation.hash !== sha256) throw new Error('this is not the document that your link is for. Choose that one, or use “Sign” above to start afresh');
   const consent = await call('/api/consent');
   await show(bytes, file.name);
-  open = { document: { plan, name: file.name, sha256, viewedAt: new Date() }, consent };
+  open = { document: { file: copy, plan, name: file.name, sha256, viewedAt: new Date() }, consent };
 
   say('consent-text', consent.text);
   say('hash', sha256.slice(0, 12));
@@ -70,6 +71,7 @@ async function begin() {
   const signer = { name: input('name').value.trim(), email: cleanAddress(input('email').value) };
   checkName(signer.name, signer.email);
   await viewer?.checkShown();
+  verifier.start();
   open.envelope ??= await Envelope.open(open.document.sha256, invitation?.envelope);
   ceremony = new Ceremony(open.envelope, open.document, open.consent, signer);
   for (const node of document.querySelectorAll('.address')) node.textContent = signer.email;
@@ -98,7 +100,7 @@ async function seal() {
   say('progress', 'Signing…');
   byId('retry').hidden = true;
   showView('sealing');
-  const { signed, certificate } = await loadType().then((type) => ceremony.finish(type)).finally(() => (byId('retry').hidden = false));
+  const { signed, certificate } = await ceremony.finish().finally(() => (byId('retry').hidden = false));
 
   const stem = open.document.name.replace(/\.pdf$/i, '');
   offerPdf(byId('download', HTMLAnchorElement), signed, `${stem}-signed.pdf`);

@@ -1,12 +1,11 @@
 // One signature, from the proof of identity to the finished file. A step that failed can be tried again.
-import { canonicalJson, fromBase64, sha256, sha256Hex } from '../bytes.js';
-import { verifyDocument } from '../verify/document.js';
-import { separateCertificate } from './completion.js';
+import { canonicalJson, sha256, sha256Hex } from '../bytes.js';
+import { sentence } from '../text.js';
 import { call, ServiceError } from './envelope.js';
 import { assertPasskey, createPasskey } from './passkey.js';
-import { addValidationData, bytesToSign, embedSignature, prepare } from './prepare.js';
+import { bytesOf, bytesToSign, checkSeal, embedSeal, prepare, separateCertificate, sha256Of } from './pdf.js';
 
-/** @typedef {{plan: import('./plan.js').Plan, name: string, sha256: string, viewedAt: Date}} OpenDocument */
+/** @typedef {{file: Blob, plan: import('./pdf.js').Plan, name: string, sha256: string, viewedAt: Date}} OpenDocument */
 /** @typedef {{version: string, text: string, text_sha256: string, turnstile_site_key: string | null}} Consent */
 
 /** The protocol's name in statements, whoever runs the service. */
@@ -19,9 +18,9 @@ export class Ceremony {
   #passkeyOffer;
   /** @type {any} */
   #receipt;
-  /** The service seals one byte range only, so a retry must offer the same. @type {import('./prepare.js').Prepared | undefined} */
+  /** The service seals one byte range only, so a retry must offer the same. @type {import('./pdf.js').Update | undefined} */
   #prepared;
-  /** @type {import('../bytes.js').Bytes | undefined} */
+  /** @type {Blob | undefined} */
   #signed;
 
   /**
@@ -60,17 +59,14 @@ export class Ceremony {
     await this.#submit(statement, await assertPasskey(await sha256(canonicalJson(statement)), this.#passkeyOffer));
   }
 
-  /**
-   * After consent: the signed PDF, and the certificate of completion where it is not a page of it.
-   * @param {import('../pdf/drawing.js').Type} type
-   */
-  async finish(type) {
-    const { plan } = this.document;
-    this.#prepared ??= prepare(plan, this.#completion(), type);
+  /** After consent: the signed PDF, and the certificate of completion where it is not a page of it. */
+  async finish() {
+    const { file, plan } = this.document;
+    this.#prepared ??= await prepare(file, this.#facts());
     this.#signed ??= await this.#seal(this.#prepared);
-    const hash = await sha256Hex(this.#signed);
+    const hash = await sha256Of(this.#signed);
     await this.#finalize(hash);
-    return { signed: this.#signed, certificate: plan.addsPage ? undefined : separateCertificate(type, this.#completion(), hash) };
+    return { signed: await bytesOf(this.#signed), certificate: plan.addsPage ? undefined : await separateCertificate(this.#facts(), hash) };
   }
 
   async enrolPasskey() {
@@ -85,7 +81,7 @@ export class Ceremony {
       app: APP,
       envelope_id: this.envelope.id,
       document_sha256: this.document.sha256,
-      document_size: this.document.plan.pdf.bytes.length,
+      document_size: this.document.file.size,
       document_viewed_at: this.document.viewedAt.toISOString(),
       signer_name: this.signer.name,
       consent_version: this.consent.version,
@@ -120,18 +116,14 @@ export class Ceremony {
     return receipt && { ...receipt, receipt_id: receipt.id, request_fingerprint };
   }
 
-  /** @param {import('./prepare.js').Prepared} prepared */
-  async #seal(prepared) {
-    const body = { signer_id: this.#signerId, signer_email: this.signer.email, byterange_sha256: await sha256Hex(bytesToSign(prepared)) };
-    const { cms_base64: cms, signer_cert_base64: leaf, dss } = await this.envelope.post('seal', 'seal', body);
-    const sealed = embedSignature(prepared, fromBase64(cms));
-    const signed = dss ? addValidationData(sealed, { Certs: [leaf, dss.ca_cert_base64].map(fromBase64), CRLs: [fromBase64(dss.crl_base64)] }) : sealed;
-
-    const { signatures, cause } = await verifyDocument(signed, { anchors: [] });
-    const before = await verifyDocument(this.document.plan.pdf.bytes, { anchors: [] });
-    const mustHold = signatures.filter(({ field }) => before.signatures.find((earlier) => earlier.field === field)?.intact ?? true);
-    const fault = cause ?? mustHold.flatMap(({ checks }) => checks).find(({ state }) => state === 'error')?.text;
-    if (fault) throw new Error(`The signed file did not pass this page's own check, so it is not offered. ${fault}`);
+  /** @param {import('./pdf.js').Update} update */
+  async #seal(update) {
+    const { file } = this.document;
+    const body = { signer_id: this.#signerId, signer_email: this.signer.email, byterange_sha256: await sha256Of(bytesToSign(file, update)) };
+    const signed = await embedSeal(file, update, await this.envelope.post('seal', 'seal', body));
+    await checkSeal(signed, this.#receipt.payload_hash).catch((error) => {
+      throw new Error(`The signed file did not pass this page's own check, so it is not offered. ${sentence(error)}`, { cause: error });
+    });
     return signed;
   }
 
@@ -153,16 +145,28 @@ export class Ceremony {
     });
   }
 
-  /** @returns {import('./completion.js').Completion} */
-  #completion() {
-    const { plan, ...document } = this.document;
-    const { request_fingerprint: request, receipt_id: receipt, payload_hash: payloadHash, created_at: createdAt } = this.#receipt;
+  /** What the certificate of completion states. */
+  #facts() {
+    const { file, plan, name, sha256, viewedAt } = this.document;
+    const { request_fingerprint: request, receipt_id: receipt, payload_hash: payloadHash, created_at: signedAt } = this.#receipt;
     return {
-      document: { ...document, size: plan.pdf.bytes.length, pageCount: plan.pageCount },
-      signer: { ...this.signer, byPasskey: this.usedPasskey, address: request?.cf_connecting_ip, browser: request?.user_agent },
-      consent: this.consent,
-      record: { origin: location.origin, envelope: this.envelope.id, receipt, payloadHash },
-      signedAt: new Date(createdAt),
+      // Some file systems spell accents as marks of their own, which the built-in font cannot place.
+      fileName: name.normalize(),
+      size: file.size,
+      pageCount: plan.pageCount,
+      sha256,
+      viewedAt,
+      ...this.signer,
+      byPasskey: this.usedPasskey,
+      networkAddress: request?.cf_connecting_ip,
+      browser: request?.user_agent,
+      consentVersion: this.consent.version,
+      consentText: this.consent.text,
+      origin: location.origin,
+      envelope: this.envelope.id,
+      receipt,
+      payloadHash,
+      signedAt,
     };
   }
 }
