@@ -131,12 +131,6 @@ function withManyChecks() {
   return xml(`<a>${signature.replace(/(<ds:SignatureValue>)[^]*<\/ds:KeyInfo>/, '$1</ds:SignatureValue>').repeat(100)}</a>`);
 }
 
-async function withManyIssuers() {
-  const twins = [];
-  while (twins.length < 33) twins.push(await desk.ca.issue({ subject: '/CN=Test Issuing CA', issuer: null }));
-  return { trust: twins.map(({ cert }) => cert) };
-}
-
 for (const [what, file, cause, options] of [
   ['101 PDF signatures', () => withFields(times(101, (n) => `${6 + n} 0 R`).join(' '), linked(101, (next) => `<</FT/Sig/T(${next})/V<<>>>>`)), /more than 100 signatures/],
   ['65 MiB appended to a signed PDF', () => padded(fs.readFileSync(signed.pdf), 65 << 20), /more than 64 MiB were appended/],
@@ -155,7 +149,6 @@ for (const [what, file, cause, options] of [
   ['content in 4,000,001 pieces', () => cms({ content: open('$', '\x04\0'.repeat(4_000_001)) }), /too large/],
   ['9 timestamps', () => cms({ signers: signer(open('\xa1', open('0', pkcs(9, 16, 2, 14), open('1', '0\0'.repeat(9))))) }), /more than 8 timestamps/],
   ['PEM over 64 MiB', () => sparse('.p7m', '-----BEGIN CMS-----', (64 << 20) + 1), /in PEM and larger than 64 MiB/],
-  ['33 issuers to try', () => signed.cms, /too many or too long chains/, withManyIssuers],
 ]) {
   test(`verify refuses ${what}`, async () => {
     await desk.assertNotVerified(await file(), cause, { ...CAPPED, ...(await options?.()) });

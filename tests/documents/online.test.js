@@ -137,6 +137,9 @@ test("a stranger's certificate reaches no private address, by name, by number or
     for (const chain of [[], [issuer]]) await pki.expect(await pki.sign(key, { chain }), 'untrusted', '', ONLINE);
   }
   const expired = await pki.expect(await signedBy({ end: '2020-01-01', crl_url: `${origin}/crl` }), 'untrusted', 'unknown', ONLINE);
+  const stolen = await pki.issue('Stolen', { role: 'ca' });
+  const thiefs = await pki.sign(await pki.issue('Thief', { issuer: stolen, crl_url: `${origin}/crl` }), { chain: [stolen] });
+  await pki.expect(thiefs, 'revoked', 'unknown revoked', { ...ONLINE, crls: [await pki.crl({ revoked: [{ party: stolen, time: '2020-01-01' }] })] });
   assert.match(expired.revocation[0].why, /leads to a private address/);
   assert.deepEqual(requests, []);
 

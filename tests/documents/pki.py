@@ -1,6 +1,7 @@
 """CAs with any dates, their lists and their responses, made with cryptography. It is called as peer.py is."""
 
 import asyncio
+import hashlib
 import json
 import logging
 import sys
@@ -14,6 +15,7 @@ from asn1crypto import ocsp as asn1_ocsp
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature
 from cryptography.x509 import ocsp
 from cryptography.x509.oid import AuthorityInformationAccessOID as Access
 from cryptography.x509.oid import ExtendedKeyUsageOID as Usage
@@ -101,6 +103,24 @@ def crl(folder, issuer, start, end, revoked=(), signer=None, only_at=None, criti
     if critical:
         builder = builder.add_extension(x509.UnrecognizedExtension(x509.ObjectIdentifier(critical), b"\5\0"), True)
     return save(folder, builder.sign(key_of(signer or issuer), hashes.SHA256()).public_bytes(DER))
+
+
+def with_sha1(folder, path, issuer):
+    whole = asn1_crl.CertificateList.load(Path(path).read_bytes())
+    whole["signature_algorithm"] = whole["tbs_cert_list"]["signature"] = {"algorithm": "sha1_ecdsa"}
+    whole["signature"] = key_of(issuer).sign(whole["tbs_cert_list"].dump(force=True), ec.ECDSA(hashes.SHA1()))
+    return save(folder, whole.dump())
+
+
+def second_key(folder, party, issuer):
+    """The other key under which the ECDSA signature on a certificate holds."""
+    certificate, curve = certificate_of(party), ec.SECP256R1()
+    r, _ = decode_dss_signature(certificate.signature)
+    digest = int.from_bytes(hashlib.sha256(certificate.tbs_certificate_bytes).digest())
+    number = -key_of(issuer).private_numbers().private_value - 2 * digest * pow(r, -1, curve.group_order)
+    key = ec.derive_private_key(number % curve.group_order, curve)
+    key.public_key().verify(certificate.signature, certificate.tbs_certificate_bytes, ec.ECDSA(hashes.SHA256()))
+    return {"key": save(folder, key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))}
 
 
 def response(folder, party, issuer, start, end=None, signer=None, status="GOOD", time=None, reason=None):

@@ -191,6 +191,25 @@ test('a signer who is trusted by name is still revoked by their issuer', async (
   await pki.expect(file, 'revoked', 'revoked', { trust: [ada.cert], crls: [await revoking(ada, '2014-01-01')] });
 });
 
+test("a second key that fits a trusted signer's certificate hides no revocation", async () => {
+  const twin = await pki.issue('Root', { role: 'ca', issuer: null, same_key: await pki.call('second_key', { party: ada, issuer: pki.root }) });
+  await pki.expect(await pki.store(signed, { parties: [twin, pki.root] }), 'revoked', 'revoked', { trust: [ada.cert], crls: [await revoking(ada, '2014-01-01')] });
+});
+
+test('a list that is signed with SHA-1 revokes, but makes nothing good', async () => {
+  const weak = async (path, issuer = pki.root) => ({ crls: [await pki.call('with_sha1', { path, issuer })] });
+  await pki.expect(signed, 'revoked', 'revoked', await weak(await revoking(ada, '2014-01-01')));
+  await pki.expect(signed, 'verified', 'unknown', await weak(await revoking(ada, '2014-01-01'), ada));
+  await pki.expect(signed, 'verified', 'unknown', await weak(await pki.crl()));
+});
+
+test('a search that gives up fails the document, since it may have missed a revocation', async () => {
+  const parties = [];
+  while (parties.length < 200) parties.push(await pki.issue('Root', { role: 'ca', issuer: ada }));
+  await pki.expect(await pki.store(signed, { parties: parties.slice(1) }), 'verified', 'unknown');
+  await pki.expect(await pki.store(signed, { parties }), 'uncheckable', '');
+});
+
 test('a flood of lists fails the document, and hides no revocation', async () => {
   const list = fs.readFileSync(await pki.crl());
   const forged = (_, index) => pki.desk.write('.crl', Buffer.concat([list.subarray(0, -2), Buffer.from([list.at(-2) ^ (1 + (index >> 8)), index])]));

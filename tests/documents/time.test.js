@@ -40,6 +40,7 @@ test('a signature with any other fault is not called merely expired', async () =
   assert.deepEqual(await kinds(file, 'untrusted', '', { ...later, trust: [other.cert] }), ['untrusted']);
   assert.deepEqual(await kinds(file, 'revoked', 'revoked', { ...later, crls: [await pki.crl({ revoked: [{ party, time: day(-2) }] })] }), ['revoked', 'untrusted']);
   assert.deepEqual(await kinds(pki.desk.edited(file, '595', '596'), 'changed', 'unknown', later), ['changed', 'untrusted']);
+  assert.deepEqual(await kinds(file, 'revocation_unknown', 'unknown', { args: [...later.args, ...REQUIRE.args] }), ['expired', 'revocation_unknown']);
   const [tooLate] = await signedToday({ end: '2020-01-01' });
   assert.deepEqual(await kinds(tooLate, 'untrusted', 'unknown'), ['untrusted']);
 });

@@ -65,7 +65,8 @@ impl Judge<'_> {
         let dates = self.dates(chain, claim);
         let ask = |certificate, above: &[Link]| {
             let time = self.proven_time(claim.item);
-            self.status(&Question { certificate, above, time, may_fetch: true, is_trusted: dates.is_none() })
+            let is_trusted = dates.is_none() && above.iter().all(|link| link.revoked().is_none());
+            self.status(&Question { certificate, above, time, may_fetch: true, is_trusted })
         };
         let mut links = Vec::new();
         for certificate in chain.iter().rev() {
@@ -73,9 +74,10 @@ impl Judge<'_> {
                 false => Some(ask(certificate, &links)),
                 // A certificate that the person trusts by itself can still be disowned by its issuer.
                 true => self
-                    .issuer_of_anchor(certificate)
+                    .issuers_of_anchor(certificate)
+                    .into_iter()
                     .map(|issuer| ask(certificate, &[Link { certificate: issuer, status: None }]))
-                    .filter(|status| matches!(status, Status::Revoked(_))),
+                    .find(|status| matches!(status, Status::Revoked(_))),
             };
             links.insert(0, Link { certificate: certificate.clone(), status });
         }
@@ -94,11 +96,12 @@ impl Judge<'_> {
         Assessment { links, revoked, dates, unknown }
     }
 
-    fn issuer_of_anchor(&self, anchor: &Certificate) -> Option<Certificate> {
+    /// All that fit, since anyone can compute a second key under which an ECDSA signature holds.
+    fn issuers_of_anchor(&self, anchor: &Certificate) -> Vec<Certificate> {
         if anchor.names_as_issuer(anchor) {
-            return None;
+            return Vec::new();
         }
-        self.candidates(anchor).into_iter().find(|issuer| self.work.check(anchor.signed(), issuer).is_ok())
+        self.candidates(anchor).into_iter().filter(|issuer| self.work.check(anchor.signed(), issuer).is_ok()).collect()
     }
 
     fn dates(&self, chain: &[Certificate], claim: &Claim) -> Option<Problem> {

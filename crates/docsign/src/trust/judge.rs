@@ -152,7 +152,7 @@ impl<'a> Judge<'a> {
             Ok(assessment) => assessment,
             Err(problem) => return report.problems.push(problem),
         };
-        let holds_otherwise = report.intact && report.problems.is_empty() && assessment.problems().count() == 1;
+        let holds_otherwise = report.intact && report.problems.is_empty() && assessment.revoked.is_none();
         let was_in_time = report.claimed_time.is_none_or(|time| time <= assessment.valid_until());
         if let Some(dates) = assessment.dates.as_mut().filter(|_| !(holds_otherwise && was_in_time)) {
             dates.kind = ProblemKind::Untrusted;

@@ -87,7 +87,7 @@ impl Judge<'_> {
         let issuer = &question.above[0].certificate;
         let mut why = "its signer's certificate is missing, or is not for signing this issuer's lists".to_owned();
         if list.head().issuer == issuer.fields().subject {
-            match self.work.check(list.signed(), issuer) {
+            match self.check_for(proof, list.signed(), issuer) {
                 Ok(()) if proof == Proof::Authentic => return Ok(()),
                 Ok(()) if matches!(issuer.allows(usage::LISTS), Ok(None | Some(true))) => {
                     return self.vouch(question.above, claim);
@@ -99,7 +99,7 @@ impl Judge<'_> {
         for signer in self.certificates_where(&|it| it.fields().subject == list.head().issuer) {
             let mut chains = self.chains(&signer, Purpose::Lists).unwrap_or_default();
             chains.retain(|chain| may_speak_for(chain, question));
-            if chains.is_empty() || self.work.check(list.signed(), &signer).is_err() {
+            if chains.is_empty() || self.check_for(proof, list.signed(), &signer).is_err() {
                 continue;
             }
             if proof == Proof::Authentic {

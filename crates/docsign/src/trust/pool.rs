@@ -74,7 +74,11 @@ impl Pool {
     /// Call it once `report.intact` is settled. `signed` is what the signature itself vouches for: its certificate if a
     /// signed property names that by its hash, and revocation data in signed properties.
     pub fn add_signature(&mut self, report: &mut SignatureReport, signed: &[Item]) -> Item {
-        *report.item.insert(self.item(if report.intact { signed.to_vec() } else { Vec::new() }))
+        // A timestamp covers only the signature's value, and a key can be computed under which an old value signs any
+        // new message. That is impossible only where the message names the key.
+        let own = report.signer.as_ref().and_then(|signer| self.item_of(signer));
+        let vouches = report.intact && own.is_some_and(|own| signed.contains(&own));
+        *report.item.insert(self.item(if vouches { signed.to_vec() } else { Vec::new() }))
     }
 
     /// `covers` is what went into the token's imprint: one signature for a signature timestamp, and for an archive

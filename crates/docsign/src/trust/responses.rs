@@ -44,7 +44,7 @@ impl Judge<'_> {
         let issuer = &question.above[0].certificate;
         let mut why = None;
         if response.names_as_responder(issuer) {
-            match self.work.check(response.signed(), issuer) {
+            match self.check_for(proof, response.signed(), issuer) {
                 Ok(()) if proof == Proof::Authentic => return Ok(()),
                 Ok(()) => return self.vouch(question.above, claim),
                 Err(problem) => why = Some(problem.text),
@@ -61,9 +61,9 @@ impl Judge<'_> {
             let proven = path::fits(&responder, Purpose::Responses)
                 .map_err(|why| about(&responder, &why))
                 .and_then(|()| {
-                    let checked = self.work.check(responder.signed(), issuer);
+                    let checked = self.check_for(proof, responder.signed(), issuer);
                     checked
-                        .and_then(|()| self.work.check(response.signed(), &responder))
+                        .and_then(|()| self.check_for(proof, response.signed(), &responder))
                         .map_err(|problem| problem.text)
                 })
                 .and_then(|()| match proof {

@@ -13,7 +13,8 @@ use super::path::Purpose;
 use super::points::{ALL_REASONS, HOLD};
 use super::pool::Item;
 use super::{Reason, Revoked, Status, is_well_after};
-use crate::Certificate;
+use crate::x509::Signed;
+use crate::{Certificate, Problem, ProblemKind};
 
 #[derive(Clone, Copy)]
 pub struct Question<'a> {
@@ -171,6 +172,14 @@ impl Judge<'_> {
             return Ok(());
         };
         Err(format!("the {} of {this_update} {why}", statement.sources[0].noun()))
+    }
+
+    /// An issuer that still signs with SHA-1 shows nothing to be good, but its revocations count.
+    pub fn check_for(&self, proof: Proof, signed: &Signed, signer: &Certificate) -> Result<(), Problem> {
+        self.work.check(signed, signer).or_else(|problem| {
+            let is_enough = proof == Proof::Authentic && problem.kind == ProblemKind::Weak;
+            if is_enough && signed.is_computed_though_weak(signer) { Ok(()) } else { Err(problem) }
+        })
     }
 
     fn prove_all(&self, question: &Question, statement: &Statement, proof: Proof) -> Result<(), String> {

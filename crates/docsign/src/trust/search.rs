@@ -98,7 +98,12 @@ impl Search<'_> {
             if tried.contains(&issuer) || (chain.iter().any(is_again) && !self.judge.trust.anchors.contains(&issuer)) {
                 continue;
             }
-            if self.tries_left == 0 || chain.len() == MAX_LENGTH {
+            if self.tries_left == 0 {
+                // What is left untried may lead to a revocation.
+                self.judge.work.use_up();
+                return true;
+            }
+            if chain.len() == MAX_LENGTH {
                 self.fail(GAVE_UP, untrusted("the certificates form too many or too long chains".into()));
                 return true;
             }
@@ -143,6 +148,6 @@ pub fn weight(certificate: &Certificate) -> usize {
 }
 
 const MAX_LENGTH: usize = 10;
-const MAX_TRIES: usize = 32;
+const MAX_TRIES: usize = 200;
 const GAVE_UP: usize = MAX_LENGTH + 1;
 const REACHED_ANCHOR: usize = MAX_LENGTH + 2;

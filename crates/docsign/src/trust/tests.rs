@@ -8,7 +8,7 @@ use super::work::{Checked, Work};
 use super::{Pool, Reason};
 use crate::asn1::{self, encode, sequence};
 use crate::x509::{self, ids};
-use crate::{Certificate, Hash};
+use crate::{Certificate, Hash, SignatureKind, SignatureReport};
 
 const ED25519: &[u8] = &[0x30, 5, 6, 3, 43, 101, 112];
 const TIME: &[u8] = b"\x18\x0f19690101000000Z";
@@ -122,6 +122,18 @@ fn a_list_that_was_offered_as_a_certificate_still_counts_as_a_list() {
     let (mut pool, list) = (Pool::default(), list(&[]));
     assert_eq!((pool.add_certificate(&list), pool.add_ocsp(&list)), (None, None));
     assert!(pool.add_crl(&list).is_some() && pool.add_crl(&list) == pool.add_crl(&list) && pool.lists.len() == 1);
+}
+
+#[test]
+fn a_signature_dates_what_it_signs_only_if_that_names_its_certificate() {
+    let (mut pool, ada) = (Pool::default(), certificate("0", &[1]));
+    let (own, other) = (pool.add_certificate(ada.der()).unwrap(), pool.add_crl(&list(&[])).unwrap());
+    for (intact, signed, count) in [(true, &[other][..], 0), (false, &[other, own], 0), (true, &[other, own], 2)] {
+        let mut report = SignatureReport::new(SignatureKind::Signature, None);
+        (report.signer, report.intact) = (Some(ada.clone()), intact);
+        let item = pool.add_signature(&mut report, signed);
+        assert_eq!(pool.parts[item.0].len(), count);
+    }
 }
 
 #[test]

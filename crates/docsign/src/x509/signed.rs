@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use super::only;
 use crate::asn1::{self, Reader, Value};
 use crate::scheme::Scheme;
-use crate::{Certificate, Problem};
+use crate::{Certificate, Hash, Problem, PublicKey};
 
 /// SHA-256, as the key of a table.
 pub type Id = [u8; 32];
@@ -52,6 +52,12 @@ impl Signed {
             signature: fields.tagged(asn1::BIT_STRING).filter(is_der)?,
             rest: fields.rest(),
         })
+    }
+
+    /// Whether [`Self::check`] calls it weak only after it has found that it holds.
+    pub fn is_computed_though_weak(&self, signer: &Certificate) -> bool {
+        let scheme = self.parts().and_then(|parts| Scheme::from_identifier(parts.algorithm, None).ok());
+        PublicKey::of(signer).is_ok() && scheme.is_some_and(|it| !matches!(it, Scheme::Pss { hash: Hash::Sha1, .. }))
     }
 
     pub fn check(&self, signer: &Certificate) -> Result<(), Problem> {
