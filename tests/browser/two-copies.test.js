@@ -1,23 +1,21 @@
 // A profile with the copy that `setup` installs, started by a script that also loads the one with the published ID.
 import assert from 'node:assert/strict';
-import path from 'node:path';
 import { describe, test } from 'node:test';
 import { CHROMIUM_EXTENSION, launchChromium } from '../support/browser.js';
 import { packedCopy } from '../support/browser-setup.js';
 import { clickClosing, promptWindow, typePin } from '../support/browser-window.js';
-import { BIN, PIN } from '../support/home.js';
-import { ROOT, run, runOk, waitFor } from '../support/process.js';
+import { PIN } from '../support/home.js';
+import { waitFor } from '../support/process.js';
+import { hasReleasedCommit, writeReleasedExtension } from '../support/released-extension.js';
 import { agree, closeResult, post, responseTo, responses } from '../webhsm/support/app.js';
 import { Rig } from '../webhsm/support/rig.js';
 import { TOKEN_PIN } from '../support/softhsm.js';
 import { Session, addVirtualAuthenticator, begin, ended } from './support/session.js';
 
-const hasHistory = (await run('git', ['cat-file', '-e', '4c17f50^{commit}'], { cwd: ROOT })).code === 0;
-const released = hasHistory && (await runOk(path.join(ROOT, 'scripts/build-released'), [], { timeout: 3_600_000 })).stdout.trim();
 const rig = await Rig.start();
 
-for (const [name, bin] of Object.entries({ "today's": BIN, "commit 4c17f50's": released })) {
-  describe(`beside ${name} extension`, { skip: !bin && 'this clone lacks that commit' }, () => {
+for (const [name, isReleased] of [["today's", false], ["commit 4c17f50's", true]]) {
+  describe(`beside ${name} extension`, { skip: isReleased && !hasReleasedCommit && 'this clone lacks that commit' }, () => {
     /** The extension of each window that has opened. */
     const windows = new Map();
     const session = Session.forTests({ env: rig.env, launch });
@@ -25,7 +23,7 @@ for (const [name, bin] of Object.entries({ "today's": BIN, "commit 4c17f50's": r
     async function launch({ env, profile }) {
       const extension = session.home.path('loaded');
       await session.home.runOk(['setup', '--profile', profile]);
-      await session.home.runOk(['extension', 'chromium', '--out', extension], { bin });
+      await (isReleased ? writeReleasedExtension(extension) : session.home.runOk(['extension', 'chromium', '--out', extension]));
       const browser = await launchChromium({ env, profile, extension, installed: true });
       const { origin } = packedCopy(session.home, profile);
       await waitFor('the installed copy', () => browser.targets().some((target) => target.url() === `${origin}background.js`));

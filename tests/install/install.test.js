@@ -161,6 +161,13 @@ test('installed by cargo from a git URL with no Node, it registers and signs in 
   t.after(() => forgetGitSource(repository));
   // In a folder of its own, so that it does not replace the binary that other tests are running.
   const places = ['--root', prefix, '--target-dir', path.join(target, 'install-test')];
+  // Cargo reuses those libraries that the tests' own build compiled in the same way.
+  for (const part of ['.fingerprint', 'build', 'deps']) {
+    const [built, seed] = [path.join(target, 'debug', part), path.join(target, 'install-test/debug', part)];
+    if (!fs.existsSync(built) || fs.existsSync(seed)) continue;
+    fs.mkdirSync(path.dirname(seed), { recursive: true });
+    await runOk('cp', ['-a', '--reflink=auto', built, seed], BUILD);
+  }
   const install = ['install', '--debug', '--locked', '--git', `file://${repository}`, ...places, 'tpmfido'];
   await runOk('cargo', install, { ...BUILD, cwd: prefix, env: { ...process.env, PATH: pathWithoutNode() } });
   forgetGitSource(repository);
