@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { after, before, test } from 'node:test';
 import { Peer } from '../documents/judges.js';
 import { FORM, appendTo, catalog, makePdf, words } from '../documents/pdf-maker.js';
-import { Workshop } from '../pages/workshop.js';
+import { Workshop, octets } from '../pages/workshop.js';
 import { BIN } from '../support/home.js';
 import { run, runOk } from '../support/process.js';
 import { needsShared, sharedPath } from '../support/shared.js';
@@ -73,6 +73,18 @@ test('a broken or outdated signature is refused at upload, and fails the PDF of 
   assert.match(stdout, /^Unable to verify: .*the original already had is not intact/m);
   const { verdict, signatures } = await verifyInBoth(forged, forger.keys);
   assert.deepEqual([code, verdict, signatures.map(({ intact }) => intact)], [1, 'failed', [false, true]]);
+});
+
+test('a signature whose evidence fails is refused at upload', async () => {
+  const pdf = (await Workshop.create()).sign(makePdf(), { signed: () => ({ '1.3.6.1.4.1.65834.1.2': octets(Buffer.from('{}')) }) });
+  assertRefused(await (await Package.draft(stage, { pdf })).upload(), 422, 'document_refused', /the evidence fails/);
+});
+
+test('a package fails for a reader who knows that its original was signed with a revoked certificate', needsShared('data/signed'), async () => {
+  const pdf = await (await Package.open(stage, { pdf: fs.readFileSync(sharedPath('data/signed/revoked.pdf')) })).finish();
+  await assertVerified(pdf, keys, 'earlier-untrusted');
+  const { code, stdout } = await verifyCommand(pdf, keys, '--json', '--trust', sharedPath('data/signed/trust.pem'));
+  assert.deepEqual([code, JSON.parse(stdout).standing], [1, 'revoked']);
 });
 
 test('names stay text, in any script, on as many pages as they need', async () => {

@@ -156,6 +156,7 @@ test('a trail that another signer of the envelope closed is only a note', async 
 
 test('a platform seal shows the proved address, and is a caution without one or with a name that poses as another', async () => {
   const report = await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' })), 'verified', /^/, serviceWith());
+  assert.match(report.why, /^“Test Signer” states: Signed by eve@example.org, under the typed name “Alice Smith”/);
   assert.match(textOf(report, 'Evidence'), /^Someone proved the address eve@example.org .* typed the name “Alice Smith”/);
   await shop.assertVerdict(sealed(platform()), 'caution', /does not show which address/, serviceWith());
   await shop.assertVerdict(sealed(platform({ signer_email: 'eve@example.org' }, 'Alice <alice@bank.example>')), 'caution', /looks like an address/, serviceWith());

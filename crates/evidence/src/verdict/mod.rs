@@ -14,7 +14,7 @@ use docsign::{Error, Format, Problem, ProblemKind, Report, SignatureReport, Sour
 
 pub use embedded::Evidence;
 pub use json::certificate_json;
-pub use package::Package;
+pub use package::{Package, check_original};
 pub use service::{Service, Trail};
 
 use crate::multiparty::TrustedKeys;

@@ -7,8 +7,8 @@ use axum::body::Body;
 use axum::extract::State as AppState;
 use axum::http::{HeaderMap, StatusCode, header};
 use docsign::pdf::annex::{self, Fitness};
-use evidence::multiparty::check_earlier_signatures;
 use evidence::sha256_hex;
+use evidence::verdict::check_original;
 use futures_util::StreamExt;
 use serde_json::{Value, json};
 
@@ -54,7 +54,7 @@ pub async fn upload(
         let fitness = annex::inspect(&mut bytes).map_err(unfit)?;
         if fitness.earlier_signatures > 0 {
             let refuse = |why| unfit(docsign::Error::refused(why, "send a copy without that signature"));
-            check_earlier_signatures(&docsign::Source::from_bytes(&bytes[..])).map_err(refuse)?;
+            check_original(&docsign::Source::from_bytes(&bytes[..])).map_err(refuse)?;
         }
         Ok((sha256_hex(&bytes), fitness.pages, notices(&details, &fitness)?, bytes))
     };

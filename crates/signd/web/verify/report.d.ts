@@ -56,6 +56,7 @@ export interface Evidence {
   signer_name: string;
   signer_email: string | null;
   identity_method: 'passkey' | 'otp';
+  seal_variant: 'signer_certificate' | 'freesign_verified_seal';
   service: string;
   envelope_id: string;
   document_sha256: string;

@@ -81,12 +81,12 @@ function vouching({ chain }, isServices, isWitness) {
 }
 
 /** A revocation that counts is among the problems. @param {Signature} signature */
-function revocation({ revocation: certificates, problem_kinds: kinds }) {
+function revocation({ revocation: certificates, problem_kinds: kinds, trusted }) {
   if (certificates.length === 0 || kinds.includes('revoked')) return [];
   const said = certificates.map((it) => {
     if (it.status === 'good') return `“${it.name}” was not revoked as of ${utcText(it.as_of)}.`;
     if (it.status === 'unknown') return `It is not known whether “${it.name}” was revoked: ${it.why}.`;
-    return `“${it.name}” was revoked on ${utcText(it.time)} (${it.reason.replaceAll('_', ' ')}), after this signature is proved to have existed.`;
+    return `“${it.name}” was revoked on ${utcText(it.time)} (${it.reason.replaceAll('_', ' ')})${trusted ? ', after this signature is proved to have existed' : ''}.`;
   });
   return [check('Revocation', certificates.every(({ status }) => status === 'good') ? 'ok' : 'info', said.join(' '))];
 }

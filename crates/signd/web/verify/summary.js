@@ -79,9 +79,13 @@ export function packageCard(outcome, standing) {
 
 /** Only for a verified report. @param {Report} report */
 function signers({ multi_party: outcome, signatures }) {
-  if (outcome?.verified) return outcome.record.si.map(({ n, e, sa }) => `Signed by “${n}” (${e}) on ${utcText(sa)}.`);
-  return signatures.filter(({ kind }) => kind !== 'document_timestamp').map(({ signer, timestamp, claimed_time: claimed }) => {
+  if (outcome?.verified) return outcome.record.si.map(({ n, e, sa }) => `Signed by ${e}, under the name “${n}”, on ${utcText(sa)}.`);
+  return signatures.filter(({ kind }) => kind !== 'document_timestamp').map(({ signer, evidence, timestamp, claimed_time: claimed }) => {
+    // A signing service checks the address, and takes the name as it was typed.
+    const address = evidence && (evidence.signer_email ?? 'someone');
+    const who = evidence ? `${address}, under the typed name “${evidence.signer_name}”` : `“${signer?.name}”`;
+    const voucher = evidence && evidence.seal_variant !== 'signer_certificate' ? `“${signer?.name}” states: ` : '';
     const claim = claimed ? `, who gives the time as ${utcText(claimed)}` : '';
-    return `Signed by “${signer?.name}”${timestamp?.trusted ? ` no later than ${utcText(timestamp.time)}` : claim}.`;
+    return `${voucher}Signed by ${who}${timestamp?.trusted ? `, no later than ${utcText(timestamp.time)}` : claim}.`;
   });
 }
