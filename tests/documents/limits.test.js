@@ -22,7 +22,7 @@ const linked = (count, make) => Object.fromEntries(times(count, (index) => [6 + 
 let desk, signed, silence;
 before(async () => {
   desk = await Desk.create();
-  signed = { pdf: await desk.sign(pdf()), xml: await desk.sign(xml('<a/>')), cms: await desk.sign(desk.write('.txt', 'text')) };
+  signed = { pdf: await desk.sign(pdf()), xml: await desk.sign(xml('<a/>')) };
   // Its 20 seconds pass while the other tests run.
   const tsa = await TimestampAuthority.start(desk.ca);
   tsa.respond = () => new Promise(() => {});

@@ -10,6 +10,7 @@ import traceback
 from datetime import UTC, datetime
 from pathlib import Path
 
+from asn1crypto import cms as asn1_cms
 from asn1crypto import crl as asn1_crl
 from asn1crypto import ocsp as asn1_ocsp
 from cryptography import x509
@@ -121,6 +122,13 @@ def second_key(folder, party, issuer):
     key = ec.derive_private_key(number % curve.group_order, curve)
     key.public_key().verify(certificate.signature, certificate.tbs_certificate_bytes, ec.ECDSA(hashes.SHA256()))
     return {"key": save(folder, key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))}
+
+
+def with_crl(folder, path, crl):
+    """A copy of a CMS file with a list in its `crls` field."""
+    whole = asn1_cms.ContentInfo.load(Path(path).read_bytes())
+    whole["content"]["crls"] = [asn1_crl.CertificateList.load(Path(crl).read_bytes())]
+    return save(folder, whole.dump())
 
 
 def response(folder, party, issuer, start, end=None, signer=None, status="GOOD", time=None, reason=None):

@@ -185,6 +185,38 @@ test("a CA's stolen key is not saved by a second certificate for it", async () =
   await pki.expect(file, 'revoked', 'unknown revoked', { crls: [await revoking(ca, '2012-01-01', { reason: 'ca_compromise' })] });
 });
 
+test('a later certificate below a stolen CA key takes nothing from one that is proven older', async () => {
+  const ca = await pki.issue('CA', { role: 'ca' });
+  const sub = await pki.issue('Sub', { role: 'ca', issuer: ca });
+  const later = await pki.issue('Sub', { role: 'ca', issuer: ca, same_key: sub });
+  const [bob, crls] = [await pki.issue('Bob', { issuer: sub }), [await revoking(ca, '2012-01-01', { reason: 'ca_compromise' })]];
+  const withLater = async (chain) => pki.store(await pki.stamp(await pki.sign(bob, { chain }), '2010-01-01'), { parties: [later] });
+  await pki.expect(await withLater([sub, ca]), 'verified', 'unknown unknown revoked', { crls });
+  await pki.expect(await withLater([ca]), 'revoked', 'unknown unknown revoked', { crls });
+});
+
+async function signCms({ cert, key }, content, ...flags) {
+  const out = pki.desk.fresh('.p7m');
+  await runOk('openssl', ['cms', '-sign', '-cades', '-binary', '-nodetach', '-in', content, '-outform', 'DER', '-out', out, '-signer', cert, '-inkey', key, ...flags]);
+  return out;
+}
+
+test("an outer signature's list revokes the signer of the file inside", async () => {
+  const outer = await signCms(await pki.issue('Bob'), await signCms(ada, pki.blank));
+  assert.equal((await pki.desk.assertVerified(outer)).signatures.length, 2);
+  const { signatures } = await pki.desk.assertVerified(await pki.call('with_crl', { path: outer, crl: await revoking(ada, '2014-01-01') }));
+  assert.equal(signatures.length, 1);
+  assert.match(signatures[0].caveats[0], /not verified: the certificate of Ada was revoked/);
+});
+
+test('of two certificates for one key, the one that the signer named counts', async () => {
+  const renewed = await pki.issue('Ada', { same_key: ada, serial: 7 });
+  const old = await pki.issue('Ada', { same_key: ada, serial: 7, end: '2020-01-01' });
+  const file = await signCms(renewed, pki.blank, '-nocerts');
+  await pki.desk.assertVerified(file, { trust: [old.cert, renewed.cert] });
+  await pki.desk.assertNotVerified(file, /not the one that the signer named/, { trust: [old.cert] });
+});
+
 test('a signer who is trusted by name is still revoked by their issuer', async () => {
   const file = await pki.store(signed, { parties: [pki.root] });
   assert.equal((await pki.expect(file, 'verified', '', { trust: [ada.cert] })).report.revocation_checked, false);

@@ -151,7 +151,7 @@ impl Token {
         };
         let content: Vec<u8> = ranges.iter().flat_map(|r| &bytes[r.start as usize..r.end as usize]).copied().collect();
         let unsupported = |why: Problem| Flaw::Unsupported(format!("in the timestamp, {why}"));
-        let authority = signer.certificate(&signed.certificates).or_else(|| signer.certificate(known));
+        let authority = signer.certificate(&[&signed.certificates, known]);
         let authority = authority.ok_or_else(|| Flaw::Unsupported("the timestamp lacks its certificate".into()))?;
         signer.algorithms().and_then(|(_, hash)| scheme::strong(hash)).map_err(unsupported)?;
         if !signer.has_signed_attributes() {

@@ -69,7 +69,7 @@ impl<'a> Examiner<'a> {
         // A countersigner's are among its parent's already, and each level would copy them again.
         report.attributes = if parent.is_none() { signer.attributes() } else { Default::default() };
         let lists = [&self.signed.certificates, self.pool.certificates(), self.trust.anchors()];
-        report.signer = lists.iter().find_map(|list| signer.certificate(list));
+        report.signer = signer.certificate(&lists);
         let content_type = parent.is_none().then_some(self.signed.content_type);
         let checked = match &report.signer {
             Some(certificate) => self.check(signer, certificate, content_type, content),

@@ -55,7 +55,8 @@ impl<'a> SignerInfo<'a> {
         (value.tag == asn1::SEQUENCE && fields.rest().is_empty() && is_modest).then_some(info)
     }
 
-    pub fn certificate(&self, candidates: &[Certificate]) -> Option<Certificate> {
+    /// Where several have its identifier, such as a renewed one, the one whose hash it signed.
+    pub fn certificate(&self, lists: &[&[Certificate]]) -> Option<Certificate> {
         let is_named = |certificate: &&Certificate| match self.id.tag {
             asn1::PRIMITIVE_0 => certificate.subject_key_id().is_some_and(|id| id == self.id.body),
             asn1::SEQUENCE => certificate
@@ -63,7 +64,9 @@ impl<'a> SignerInfo<'a> {
                 .is_some_and(|(issuer, serial)| [issuer, serial].concat() == self.id.body),
             _ => false,
         };
-        candidates.iter().find(is_named).cloned()
+        let mut named = lists.iter().copied().flatten().filter(is_named).peekable();
+        let first = named.peek().copied();
+        named.take(MAX_NAMESAKES).find(|it| self.check_certificate_binding(it).is_ok()).or(first).cloned()
     }
 
     pub fn has_signed_attributes(&self) -> bool {
@@ -193,5 +196,6 @@ fn entries(attributes: Option<Value<'_>>) -> Option<Vec<Entry<'_>>> {
     Some(found)
 }
 
+const MAX_NAMESAKES: usize = 8;
 /// A signer's attributes and their values together. A report spends far more on each than its two bytes.
 const MAX_ATTRIBUTE_PARTS: usize = 1_000;

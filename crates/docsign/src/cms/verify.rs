@@ -14,13 +14,13 @@ use crate::{Coverage, Error, Format, Report, Result, SignatureKind, SignatureRep
 /// Verifies SignedData in DER, BER, PEM or bare base64. A detached signature needs its `content`.
 pub fn verify(source: &Source, content: Option<&Source>, trust: &Trust) -> Result<Report> {
     if has_header(&source.read(0..32)?) {
-        layer(source, content, trust, 1)
+        layer(source, content, trust, Pool::default(), 1)
     } else {
-        layer(&armor::decode(source)?, content, trust, 1)
+        layer(&armor::decode(source)?, content, trust, Pool::default(), 1)
     }
 }
 
-fn layer(source: &Source, content: Option<&Source>, trust: &Trust, depth: usize) -> Result<Report> {
+fn layer(source: &Source, content: Option<&Source>, trust: &Trust, mut pool: Pool, depth: usize) -> Result<Report> {
     let signed = SignedData::parse(source)?;
     let content = match (&signed.content, content) {
         (Some(ranges), None) => Content::new(source, ranges),
@@ -36,7 +36,6 @@ fn layer(source: &Source, content: Option<&Source>, trust: &Trust, depth: usize)
     if signers.iter().any(|signer| !signer.has_signed_attributes()) && is_attribute_set(&content)? {
         problems.push("the content is the signed attributes of another signature, posing as a document".into());
     }
-    let mut pool = Pool::default();
     pool.add_signed_data(&signed);
     let mut walk = Walk {
         examiner: Examiner::new(&signed, trust, &mut pool),
@@ -48,10 +47,11 @@ fn layer(source: &Source, content: Option<&Source>, trust: &Trust, depth: usize)
         walk.signer(signer, &content, None);
     }
     let mut reports = walk.reports;
+    let inherited = has_header(&content.head(32)?).then(|| pool.without_timestamps());
     trust.judge(pool, &mut reports);
     let mut report = Report::new(Format::Cms, reports, problems);
-    if report.verified() && has_header(&content.head(32)?) {
-        add_inner(&mut report, &content, trust, depth)?;
+    if let Some(pool) = inherited.filter(|_| report.verified()) {
+        add_inner(&mut report, &content, trust, pool, depth)?;
     }
     Ok(report)
 }
@@ -99,11 +99,11 @@ impl Walk<'_> {
 
 /// Each signer of a `.p7m.p7m` signs the file that the one before made. Whoever signs a file does not answer for the
 /// signatures in it, so those that fail are a caveat, and only those that verify are listed.
-fn add_inner(report: &mut Report, content: &Content, trust: &Trust, depth: usize) -> Result<()> {
+fn add_inner(report: &mut Report, content: &Content, trust: &Trust, pool: Pool, depth: usize) -> Result<()> {
     let inner = if depth == MAX_LAYERS || content.len() > MAX_INNER_LEN {
         Err(format!("it is larger than {} MiB, or lies in {MAX_LAYERS} others", MAX_INNER_LEN >> 20))
     } else {
-        layer(&Source::from_bytes(content.head(content.len())?), None, trust, depth + 1)
+        layer(&Source::from_bytes(content.head(content.len())?), None, trust, pool, depth + 1)
             .map_err(|error| error.to_string())
     };
     let why = match inner {

@@ -76,7 +76,7 @@ impl Signature {
         })?;
         self.items = pool.add_signed_data(&signed);
         let signers = signed.signers().map_err(|why| Uncheckable.because(why))?;
-        self.report.signer = signers.first().and_then(|signer| signer.certificate(&signed.certificates));
+        self.report.signer = signers.first().and_then(|signer| signer.certificate(&[&signed.certificates]));
         if !is_known {
             return Err(unsupported(kind));
         }

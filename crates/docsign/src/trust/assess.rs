@@ -51,8 +51,10 @@ impl Judge<'_> {
         // A detour through another certificate does not mend a revoked signer or a stolen key.
         let spoils_best = |link: &Link, revoked: Revoked| {
             all[best].links.iter().any(|own| {
-                own.certificate == link.certificate
-                    || (revoked.is_compromise() && own.certificate.has_key_of(&link.certificate))
+                let is_same = own.certificate == link.certificate
+                    || (revoked.is_compromise() && own.certificate.has_key_of(&link.certificate));
+                // What the best chain knows of too, it has been held against.
+                is_same && own.revoked() != Some(revoked)
             })
         };
         let spoiler = all

@@ -43,6 +43,19 @@ impl Pool {
         &self.certificates
     }
 
+    /// To start the pool of a signed file that is this one's content.
+    pub fn without_timestamps(&self) -> Self {
+        Self {
+            certificates: self.certificates.clone(),
+            lists: self.lists.clone(),
+            responses: self.responses.clone(),
+            stamps: Vec::new(),
+            parts: self.parts.clone(),
+            has_overflowed: self.has_overflowed,
+            known: self.known.clone(),
+        }
+    }
+
     pub fn add_certificate(&mut self, der: &[u8]) -> Option<Item> {
         self.add(Kind::Certificate, &id_of(&[der]), |pool, _| {
             Certificate::from_der(der).ok().map(|parsed| pool.certificates.push(parsed))
