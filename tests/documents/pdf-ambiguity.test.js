@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { before, test } from 'node:test';
+import { endingInStoredBlock, misleading, reachingBeforeStart } from './deflate-maker.js';
 import { Desk } from './desk.js';
 import { ONE_PAGE, appendTo, deflated, makePdf, objectOf, page, stream, words } from './pdf-maker.js';
 
@@ -46,7 +47,7 @@ function hybrid() {
 }
 
 test('rounded coordinates, and an object moved into an object stream, change nothing', async () => {
-  for (const bytes of [changed(9, '99.0 99.123456789', '99 99.12346'), packed()]) {
+  for (const bytes of [changed(9, '99.0 99.123456789', '99 99.12346'), packed(), packed({ pack: endingInStoredBlock })]) {
     assert.deepEqual((await desk.assertVerified(desk.write('.pdf', bytes))).signatures[0].covers.later_changes, []);
   }
 });
@@ -81,6 +82,8 @@ for (const [what, forge, why] of [
   ['an object stream that skips a value', () => packed({ list: '5 5 ', body: `null ${ONE_PAGE[5]}` }), /do not follow one another/],
   ['an object stream without its type', () => packed({ entries: '' }), /decode differently/],
   ['an object stream with abbreviated parameters', () => packed({ entries: '/Type/ObjStm/DP<</Predictor 12>>' }), /decode differently/],
+  ['an object stream that poppler inflates to other bytes', () => packed({ pack: (text) => misleading(text.slice(0, 9), text.slice(9)) }), /inflate differently/],
+  ['an object stream that copies from before its start', () => packed({ list: '\0\0\x005 0 ', pack: (text) => reachingBeforeStart(text.slice(3)) }), /inflate differently|cannot be inflated/],
   ['an object stream with a wrong zlib header', () => packed({ pack: (text) => `xx${deflated(text).slice(2)}` }), /cannot be inflated/],
 ]) {
   test(`${what} is not verified`, async () => {

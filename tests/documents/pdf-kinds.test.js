@@ -60,6 +60,14 @@ test('a later signature that is weak or unsupported does not make the first look
   }
 });
 
+test('a later signature that is not intact does not excuse a filled field', async () => {
+  const pdf = await sealer.signed({ ...signedField('', '6 0 R'), 6: '<</FT/Tx/T(note)>>' });
+  const filled = (options) => sealer.countersigned(pdf, edit(pdf, 6, '/T(', '/V(Pay 900)/T('), options);
+  assert.equal((await refused(await filled({ sign: () => Buffer.alloc(0) }), /filled in, but nobody has signed/)).standing, 'changed');
+  const { signatures } = await refused(await filled({ value: signature('/SubFilter/Some.Vendor') }), /filled in, under a later signature that cannot be relied on/);
+  assert.deepEqual(signatures[0].problem_kinds, ['uncheckable']);
+});
+
 test('empty content in the CMS counts as none, and the byte range is still what must be signed', async () => {
   const open = (tag, ...parts) => Buffer.concat([Buffer.of(tag, 0x80), ...parts, Buffer.alloc(2)]);
   const withEmptyContent = async (covered) => {

@@ -2,14 +2,13 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { before, test } from 'node:test';
-import zlib from 'node:zlib';
 import { runOk } from '../support/process.js';
+import { misleading } from './deflate-maker.js';
 import { Desk } from './desk.js';
 import { ONE_PAGE, appendTo, deflated, makePdf, objectOf, page, stream, words } from './pdf-maker.js';
 import { Sealer, edit, signature, signedField } from './pdf-sealer.js';
 
 const TEXT = 'BT /F1 24 Tf 72 700 Td (Pay 100) Tj ET';
-const LONG = `% ${'filler '.repeat(99)}\n${TEXT}`;
 const RESOURCES = '<</Font<</F1 5 0 R>>/Properties<</Font 10 0 R>>>>';
 const utf16 = (text) => `<feff${Buffer.from(text, 'utf16le').swap16().toString('hex')}>`;
 const flate = (data, entries = '') => stream(data, `/Filter/FlateDecode${entries}`);
@@ -20,7 +19,7 @@ const DOCUMENT = {
   ...signedField('/Lang(en)/OCProperties<</OCGs[10 0 R 11 0 R]/D<</OFF[10 0 R]>>>>', '6 0 R 7 0 R'),
   2: '<</Type/Pages/Kids[3 0 R 12 0 R]/Count 2/MediaBox[0 0 595 842]/Resources 14 0 R>>',
   3: '<</Type/Page/Parent 2 0 R/Contents 4 0 R/Resources 14 0 R/Annots[6 0 R 7 0 R 8 0 R 9 0 R]>>',
-  4: stream(LONG),
+  4: stream(TEXT),
   6: '<</Subtype/Widget/FT/Tx/T(amount)/V(100 \\240)/Rect[0 0 9 9]>>',
   7: '<</Subtype/Widget/FT/Ch/T(unit)/V(EUR)/Opt[(EUR)(USD)]/Rect[0 0 9 9]>>',
   8: `<</Subtype/Text/Rect[0 0 9 9]/Contents${utf16('Net')}>>`,
@@ -42,16 +41,13 @@ before(async () => {
 const verified = (bytes) => desk.assertVerified(desk.write('.pdf', bytes));
 const refused = (bytes, why) => desk.assertNotVerified(desk.write('.pdf', bytes), why);
 const changed = (number, from, to, more) => ({ ...edit(pdf, number, from, to), ...more });
+const withField = (field, more) => changed(1, '/Fields[', '/Fields[90 0 R ', { 90: field, ...more });
 const onPage2 = (entries) => changed(12, '/Parent', `${entries}/Parent`);
-const smallWindow = (data) => `\x08\x1d${deflated(data).slice(2)}`;
 
 for (const [what, objects] of [
   ["a field's name and value in UTF-16", () => changed(6, /\(amount\).*240\)/, `${utf16('amount')}/V${utf16('100 €')}`)],
   ['a note in PDFDocEncoding', () => changed(8, /<\w+>/, '(Net)')],
   ["the document's language in UTF-16", () => changed(1, '(en)', utf16('en'))],
-  ['content that is now deflated', () => ({ 4: flate(deflated(LONG)) })],
-  ['content that is deflated another way', () => ({ 13: flate(zlib.deflateSync(TEXT, { level: 0 }).toString('latin1')) })],
-  ['content that is no longer deflated', () => ({ 13: stream(TEXT) })],
   ['resources moved into the page', () => changed(3, '14 0 R', RESOURCES)],
   ['resources copied to another object', () => changed(3, '14 0 R', '90 0 R', { 90: RESOURCES })],
   ['a list of fonts moved into an object', () => changed(14, '<</F1 5 0 R>>', ' 90 0 R', { 90: '<</F1 5 0 R>>' })],
@@ -72,14 +68,11 @@ for (const [what, objects, why] of [
   ['a choice that no longer matches its option', () => changed(7, '(EUR)', utf16('EUR')), /"unit" was changed/],
   ['an option that no longer matches the choice', () => changed(7, '[(EUR)', `[${utf16('EUR')}`), /"unit" was changed/],
   ["a destination's name in UTF-16", () => changed(9, '(terms)', utf16('terms')), /annotations was changed/],
-  ['other content, deflated', () => ({ 13: flate(deflated(TEXT.replace('100', '900'))) }), /content of page 2/],
-  ['deflated content with more after its end', () => ({ 13: flate(deflated(TEXT) + deflated('1 g')) }), /content of page 2/],
-  ['deflated content without its checksum', () => ({ 4: flate(deflated(LONG).slice(0, -4)) }), /content of page 1/],
-  ['deflated content with a wrong checksum', () => ({ 4: flate(`${deflated(LONG).slice(0, -4)}abcd`) }), /content of page 1/],
-  ['deflated content that outgrows its window', () => ({ 4: flate(smallWindow(LONG)) }), /content of page 1/],
-  ['deflated content with a predictor', () => ({ 4: flate(deflated(LONG), '/DecodeParms<</Predictor 12>>') }), /content of page 1/],
+  ['content that is now deflated', () => ({ 4: flate(deflated(TEXT)) }), /content of page 1/],
+  ['content that is no longer deflated', () => ({ 13: stream(TEXT) }), /content of page 2/],
+  ['content deflated so that poppler loses its end', () => ({ 13: flate(misleading(TEXT.slice(0, 9), TEXT.slice(9))) }), /content of page 2/],
   ['deflated bytes without their filter', () => ({ 13: stream(deflated(TEXT)) }), /content of page 2/],
-  ['the same bytes under another filter', () => ({ 4: stream(LONG, '/Filter/ASCII85Decode') }), /content of page 1/],
+  ['the same bytes under another filter', () => ({ 4: stream(TEXT, '/Filter/ASCII85Decode') }), /content of page 1/],
   ['copied resources with another font', () => changed(3, '14 0 R', '90 0 R', { 90: RESOURCES.replace('5 0 R', '91 0 R'), 91: ONE_PAGE[5].replace('Helvetica', 'Symbol') }), /content of page 1/],
   ['a layer exchanged under the name of a resource kind', () => changed(14, '10 0 R', '11 0 R'), /content of/],
   ['a layer moved into its resources', () => changed(14, '10 0 R', DOCUMENT[10]), /content of/],
@@ -88,6 +81,16 @@ for (const [what, objects, why] of [
   ['a crop that is not the whole page', () => onPage2('/CropBox[0 0 595 400]'), /page 2 or one of/],
   ['a turn', () => onPage2('/Rotate 180'), /page 2 or one of/],
   ['other resources than the inherited ones', () => onPage2('/Resources<<>>'), /content of page 2/],
+  ["a stream in place of the form's resources", () => changed(1, '/Fields', '/DR 90 0 R/Fields', { 90: stream('', '/Font<</Helv 5 0 R>>') }), /content of/],
+  ['a dictionary in place of a list of annotations', () => onPage2('/Annots<</Subtype/Square>>'), /content of page 2/],
+  ['a field that inherits from an object outside the form', () => changed(1, '50 0 R]', '50 0 R 90 0 R]', { 90: '<</FT/Sig/T(x)/Parent 91 0 R>>', 91: '<</AA<<>>>>' }), /"x" was added/],
+  ['a group with a field written inside it', () => withField('<</T(x)/Kids[<</T(amount)/FT/Tx/V(900)>>]>>'), /"x" was added/],
+  ['a field that does not name its group', () => withField('<</T(x)/Kids[91 0 R]>>', { 91: '<</T(amount)/FT/Sig>>' }), /"x.amount" was added/],
+  ['a field that another names as its kid', () => withField('<</T(x)/Kids[6 0 R]>>'), /"x" was added/],
+  ["a field's name with an empty part", () => withField('<</T(amount.)/FT/Sig>>'), /was added/],
+  ["a field's name as a name", () => withField('<</T/amount/FT/Sig>>'), /was added/],
+  ["a field's name in UTF-16LE", () => withField(`<</T<fffe${Buffer.from('amount', 'utf16le').toString('hex')}>/FT/Sig>>`), /was added/],
+  ['an empty field with words for a screen reader', () => withField('<</T(x)/FT/Sig/TU(Pay 900)>>'), /screen reader says, but nobody/],
   ['the signature written again', () => ({ 51: objectOf(pdf, 51) }), /outside its byte range/],
 ]) {
   test(`${what} is not verified`, () => refused(appendTo(pdf, objects()), why));
@@ -96,6 +99,19 @@ for (const [what, objects, why] of [
 test('a later signer may write an earlier signature again, but only as it was', async () => {
   await verified(await sealer.countersigned(pdf, { 51: objectOf(pdf, 51) }));
   await refused(await sealer.countersigned(pdf, changed(51, '/Type', '/Reason(Void)/Type')), /pages or structure/);
+});
+
+test('an empty signature field may be added inside a new group', async () => {
+  await verified(appendTo(pdf, withField('<</T(x)/Kids[91 0 R]>>', { 91: '<</T(amount)/FT/Sig/Parent 90 0 R>>' })));
+});
+
+test("a signed object stream's length may not be changed from outside", async () => {
+  const members = `5 0 ${ONE_PAGE[5]}`;
+  const objects = { ...signedField(), 5: null, 20: stream(members, '/Type/ObjStm/N 1/First 4').replace(/Length \d+/, 'Length 21 0 R'), 21: `${members.length}` };
+  const hidden = { ...objects, 22: stream('\x02\x14\0', '/Type/XRef/Size 52/W[1 1 1]/Index[5 1]') };
+  const signed = await sealer.seal(makePdf(hidden, `/XRefStm ${makePdf(hidden).indexOf('22 0 obj')}`));
+  await verified(appendTo(signed, { 21: objects[21] }));
+  await refused(appendTo(signed, { 21: '-5' }), /object stream 20 was changed/);
 });
 
 test('a page may not take its box from a parent that does not list it', async () => {

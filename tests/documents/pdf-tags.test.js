@@ -1,9 +1,11 @@
 // A later signature may join the structure tree, but what a screen reader says of the signed content must stay.
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
+import { runOk } from '../support/process.js';
+import { TimestampAuthority } from '../support/timestamp-authority.js';
 import { Desk } from './desk.js';
-import { appendTo, objectOf, page } from './pdf-maker.js';
-import { Sealer, edit, signedField } from './pdf-sealer.js';
+import { appendTo, objectOf, page, stream } from './pdf-maker.js';
+import { Sealer, edit, signature, signedField } from './pdf-sealer.js';
 
 // The tree (10) holds the document (11), with two paragraphs (12, 13). The note (14) has a key that leads nowhere.
 const TAGGED = {
@@ -57,6 +59,22 @@ test('nobody but a signer may give a screen reader something to say', async () =
   await refused(appendTo(pdf, tagging(empty)), /screen reader says, but nobody has signed/);
 });
 
+test("a timestamp may be tagged, unless its field's name says something", async (t) => {
+  const authority = await TimestampAuthority.start(desk.ca);
+  t.after(() => authority.stop());
+  const token = async (covered) => {
+    const { bytes: query } = await runOk('openssl', ['ts', '-query', '-sha256', '-cert', '-data', desk.write('.bin', covered)]);
+    return (await runOk('openssl', ['ts', '-reply', '-token_out', '-in', desk.write('.tsr', await authority.reply(query))])).bytes;
+  };
+  const stamped = (name) => sealer.seal(appendTo(pdf, tagging({
+    ...edit(pdf, 1, '50 0 R]', '50 0 R 60 0 R]'),
+    60: `<</Subtype/Widget/FT/Sig/T(${name})/V 61 0 R${WIDGET}>>`,
+    61: signature('/SubFilter/ETSI.RFC3161', '0'.repeat(12_000)),
+  })), token);
+  await verified(await stamped('timestampSig1'));
+  await refused(await stamped('Correction: pay 900'), /screen reader says, but nobody has signed/);
+});
+
 for (const [what, objects, why, widget = WIDGET] of [
   ['a tag between signed paragraphs', () => altered(11, '13 0 R 70 0 R', '70 0 R 13 0 R'), /structure/],
   ['a tag inside a signed paragraph', () => ({ 11: TAGGED[11], 13: TAGGED[13].replace('/K 1', '/K[1 70 0 R]'), 70: TAG.replace('11 0 R', '13 0 R') }), /structure/],
@@ -76,6 +94,7 @@ for (const [what, objects, why, widget = WIDGET] of [
   ["a signed note's key led to the tag", () => ({ 71: '<</Nums[0 72 0 R 1 70 0 R]>>' }), /screen reader follows/, '/Rect[0 0 0 0]/StructParent 1'],
   ['a new key led to a signed paragraph', () => altered(71, '70 0 R', '12 0 R'), /screen reader follows/],
   ['another meaning for a role', () => altered(10, '/RoleMap<<', '/RoleMap<</P/Artifact'), /structure/],
+  ['a stream in place of the roles', () => ({ ...altered(10, '/RoleMap<<>>', '/RoleMap 90 0 R'), 90: stream('', '/P/Artifact') }), /structure/],
   ['another key for the page', () => altered(3, '/StructParents 0', '/StructParents 5'), /page 1 or one of/],
   ['another order for the keyboard', () => altered(3, '/Tabs/S', '/Tabs/R'), /page 1 or one of/],
 ]) {

@@ -10,6 +10,8 @@ use crate::Result;
 #[derive(Clone)]
 pub struct Field {
     pub id: Ref,
+    /// The field among whose /Kids it was found.
+    pub parent: Option<Ref>,
     /// Fully qualified. A widget has its field's.
     pub name: String,
     pub is_signature: bool,
@@ -68,6 +70,7 @@ impl Field {
         let is_blank = value.is_null() || value.is_name("Off") || value.as_text().is_some_and(|text| text.is_empty());
         Ok(Self {
             id,
+            parent: parent.map(|parent| parent.id),
             name: names.filter(|name| !name.is_empty()).collect::<Vec<_>>().join("."),
             is_signature: if kind.is_null() { inherited(|parent| parent.is_signature) } else { kind.is_name("Sig") },
             is_text: if kind.is_null() { inherited(|parent| parent.is_text) } else { kind.is_name("Tx") },

@@ -14,30 +14,32 @@ use crate::{Coverage, Problem, Result, SignatureKind};
 pub struct Later<'a> {
     /// The earliest revision seen so far.
     revision: Document<'a>,
-    /// The changes that a later signature covers, and those after the last one.
-    signed: BTreeSet<Change>,
-    unsigned: BTreeSet<Change>,
+    changes: BTreeSet<(Change, Cover)>,
     fault: Option<Problem>,
-    is_signed: bool,
+    /// The best among the signatures passed so far.
+    cover: Cover,
     /// No signature or timestamp has been passed yet.
     is_last: bool,
 }
 
+/// What follows a change. A signature that is not intact fails by itself, and need not be a sign of tampering.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Cover {
+    Nothing,
+    /// A signature that names nobody, such as one that was never finished.
+    Nameless,
+    /// One that is weak, or of a kind that is not supported.
+    Unproved,
+    Signed,
+}
+
 impl<'a> Later<'a> {
     pub fn new(document: Document<'a>) -> Self {
-        Self {
-            revision: document,
-            signed: BTreeSet::new(),
-            unsigned: BTreeSet::new(),
-            fault: None,
-            is_signed: false,
-            is_last: true,
-        }
+        Self { revision: document, changes: BTreeSet::new(), fault: None, cover: Cover::Nothing, is_last: true }
     }
 
     /// Reports on the changes since a signature, the latest first. Returns the revision that it signs.
     pub fn judge(&mut self, signature: &mut Signature) -> Option<&Document<'a>> {
-        // One that is only weak or unsupported fails by itself, and must not make those before it look tampered with.
         let is_broken = signature.report.problems.iter().any(|problem| problem.kind == Changed);
         let end = signature.end.filter(|_| signature.report.intact || !is_broken)?;
         signature.report.signed_len = signature.report.intact.then_some(end);
@@ -45,11 +47,17 @@ impl<'a> Later<'a> {
         self.is_last = false;
         let report = &mut signature.report;
         let restrictions = outcome.map_err(|problem| report.problems.push(problem)).ok()?;
-        self.is_signed |= report.kind == SignatureKind::Signature;
+        self.cover = self.cover.max(match report.kind {
+            SignatureKind::DocumentTimestamp => Cover::Nothing,
+            _ if report.intact => Cover::Signed,
+            _ if report.signer.is_some() => Cover::Unproved,
+            _ => Cover::Nameless,
+        });
 
-        let changes = || self.signed.union(&self.unsigned);
+        let changes = || self.changes.iter().map(|(change, _)| change);
         if report.intact {
             report.caveats = changes().filter(|change| change.is_seen()).map(ToString::to_string).collect();
+            report.caveats.dedup();
             let listed = changes().filter(|change| !matches!(change, Change::Overlay { .. }));
             let described: BTreeSet<String> = listed.map(ToString::to_string).collect();
             report.coverage = match end == self.revision.file.source.len() {
@@ -57,10 +65,8 @@ impl<'a> Later<'a> {
                 false => Coverage::Revision { len: end, later_changes: described.into_iter().collect() },
             };
         }
-        let objection = |change: &Change| {
-            restrictions.iter().find_map(|restrictions| change.objection(restrictions, !self.unsigned.contains(change)))
-        };
-        report.problems.extend(self.fault.clone().or_else(|| changes().find_map(objection).map(Problem::from)));
+        let objections = self.changes.iter().filter_map(|(change, cover)| cover.objection(change, &restrictions));
+        report.problems.extend(self.fault.clone().or_else(|| objections.min_by_key(|problem| problem.kind)));
         Some(&self.revision)
     }
 
@@ -75,7 +81,7 @@ impl<'a> Later<'a> {
         let restrictions = restrictions.ok_or("the signature's field is not the one that was signed")?;
         if self.fault.is_none() {
             match revisions::changes(&revision, &self.revision) {
-                Ok(changes) => if self.is_signed { &mut self.signed } else { &mut self.unsigned }.extend(changes),
+                Ok(changes) => self.changes.extend(changes.into_iter().map(|change| (change, self.cover))),
                 Err(fault @ Fault::Differs(_)) => self.fault = Some(Changed.because(fault.to_string())),
                 Err(fault) => self.fault = Some(Uncheckable.because(fault.to_string())),
             }
@@ -87,6 +93,22 @@ impl<'a> Later<'a> {
         }
         self.revision = revision;
         Ok(restrictions)
+    }
+}
+
+impl Cover {
+    fn objection(self, change: &Change, restrictions: &[Restrictions]) -> Option<Problem> {
+        let against = |is_signed| restrictions.iter().find_map(|it| change.objection(it, is_signed).map(Problem::from));
+        match self {
+            Self::Nothing => against(false),
+            Self::Signed => against(true),
+            _ if matches!(change, Change::Signature { is_visible: false, .. }) => against(true),
+            Self::Nameless => against(false),
+            Self::Unproved => against(true).or_else(|| {
+                let why = format!("after signing, {change}, under a later signature that cannot be relied on");
+                against(false).map(|_| Uncheckable.because(why))
+            }),
+        }
     }
 }
 
@@ -122,7 +144,7 @@ pub fn was_signed(document: &Document) -> Result<bool> {
         ends.drain(..ends.len().saturating_sub(MAX_REVISIONS_SEARCHED - 1));
         ends.push(position);
     }
-    let holds_signature = |end| {
+    let holds_signature = |end| -> Result<bool> {
         let revision = document.earlier(end)?;
         for field in form::fields(&revision, &revision.catalog()?.1)?.iter().filter(|field| field.is_signed()) {
             let kind = revision.value(&revision.dict(&field.dict(&revision)?, "V")?, "SubFilter")?;
@@ -132,7 +154,7 @@ pub fn was_signed(document: &Document) -> Result<bool> {
         }
         Ok(false)
     };
-    Ok(ends.into_iter().any(|end| holds_signature(end).unwrap_or_else(|_: crate::Error| false)))
+    Ok(ends.into_iter().any(|end| holds_signature(end).unwrap_or(false)))
 }
 
 const MAX_REVISIONS_SEARCHED: usize = 20;

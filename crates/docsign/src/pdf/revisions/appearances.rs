@@ -15,13 +15,16 @@ impl Comparison<'_> {
             return Ok(());
         }
         let mut is_blank = self.new.dict(widget, "MK")?.keys().all(|key| key == b"R");
+        for key in ["MK", "AP"] {
+            is_blank &= matches!(self.new.value(widget, key)?, Object::Null | Object::Dict(_));
+        }
         for appearance in self.new.dict(widget, "AP")?.into_values() {
             is_blank &= match (appearance.as_ref(), self.new.resolve(&appearance)?) {
                 (Some(id), Object::Stream(dict, start)) if !dict.has("F") && !dict.has("DP") && !dict.has("Ref") => {
                     let content = self.new.decoded(id, &dict, start)?;
                     let mut parser = Parser::new(&content);
                     parser.skip_space();
-                    parser.position == content.len()
+                    parser.position == content.len() && self.new.decodes_alike(id, &dict, start)?
                 }
                 _ => false,
             };

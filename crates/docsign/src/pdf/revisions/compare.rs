@@ -103,6 +103,16 @@ impl<'a> Comparison<'a> {
         }
     }
 
+    /// An entry's dictionaries, empty where it is missing. Anything else there must stay as it was: some viewers take a
+    /// stream's dictionary for the one that they expect.
+    pub fn dicts(&mut self, old: &Dict, new: &Dict, key: &str) -> Result<(Dict, Dict), Fault> {
+        let values = [self.old.value(old, key)?, self.new.value(new, key)?];
+        if !values.iter().all(|value| matches!(value, Object::Null | Object::Dict(_))) {
+            self.same(old.get(key), new.get(key), Use::Drawn)?;
+        }
+        Ok(values.map(|value| value.into_dict().unwrap_or_default()).into())
+    }
+
     pub fn changed(&self, usage: Use) -> Outcome {
         differs(match (self.page, usage) {
             (Some(page), Use::Drawn | Use::Named) => format!("the content of page {page} was changed"),
@@ -122,8 +132,8 @@ impl<'a> Comparison<'a> {
             match (self.old.get(listed)?, self.new.get(listed)?) {
                 (Object::Dict(old), Object::Dict(new)) if usage == Use::Structure => self.by_role(id, &old, &new)?,
                 (Object::Stream(old, old_start), Object::Stream(new, new_start)) => {
-                    let except = self.same_data(listed, (&old, old_start), (&new, new_start), usage)?;
-                    self.entries(&old, &new, except, usage, 0)?;
+                    self.same_data(listed, (&old, old_start), (&new, new_start), usage)?;
+                    self.entries(&old, &new, &["Length"], usage, 0)?;
                 }
                 (old, new) => self.same(&old, &new, usage)?,
             }

@@ -10,7 +10,7 @@ use crate::pdf::syntax::{Dict, Document, Object, is_regular};
 impl Comparison<'_> {
     /// The default resources may grow, but what they held must stay.
     pub fn defaults(&mut self, form: &Dict, new_form: &Dict, has_new_style: bool) -> Outcome {
-        let (old, new) = (self.old.dict(form, "DR")?, self.new.dict(new_form, "DR")?);
+        let (old, new) = self.dicts(form, new_form, "DR")?;
         self.overridden(&old, &new, Use::Drawn, 0)?;
         let (mut fonts, mut has_new_encoding) = (Vec::new(), false);
         // No viewer looks anything up under another key.

@@ -1,49 +1,33 @@
 //! When a value that was written another way is still the same to every viewer.
 
 use super::Fault;
-use super::compare::{Comparison, Use};
+use super::compare::{Comparison, Outcome, Use};
 use crate::pdf::page::INHERITED;
-use crate::pdf::syntax::{Dict, Document, Object, Ref, inflate_exactly, is_same_text};
+use crate::pdf::syntax::{Dict, Document, Object, Ref, is_same_text};
 
 /// A stream's dictionary, and where its data starts.
 type Stream<'a> = (&'a Dict, u64);
 
 impl Comparison<'_> {
-    /// Holds two streams to the same data. Returns the entries that only say how it is stored.
-    pub fn same_data(
-        &mut self,
-        id: Ref,
-        old: Stream,
-        new: Stream,
-        usage: Use,
-    ) -> Result<&'static [&'static str], Fault> {
+    /// Holds two streams to the same data. Compressed another way it is not the same, however equal once we inflate it:
+    /// viewers have inflaters of their own, and a valid stream can be made at which one of them stops half way.
+    pub fn same_data(&mut self, id: Ref, old: Stream, new: Stream, usage: Use) -> Outcome {
         // The data must lie inside the signed bytes, not run on into what was appended.
         let extents = (self.old.extent(old.0, old.1)?.0, self.new.extent(new.0, new.1)?.0);
-        if old.1 == new.1 {
-            if extents.0 != extents.1 || self.old.value(old.0, "Length")? != self.new.value(new.0, "Length")? {
-                self.changed(usage)?;
-            }
-            return Ok(&["Length"]);
-        }
-        let stored = (self.old.stored(id, old.0, old.1)?, self.new.stored(id, new.0, new.1)?);
-        // Where the old length was wrong, viewers found the end of the data each in their own way.
-        let was_clear = self.old.value(old.0, "Length")?.as_unsigned() == Some(stored.0.len() as u64);
-        if was_clear && stored.0 == stored.1 {
-            return Ok(&["Length"]);
-        }
-        let plain = decrypted(self.old, id, old.0, stored.0)?.zip(decrypted(self.new, id, new.0, stored.1)?);
-        if let Some((was, is)) = plain.filter(|_| was_clear) {
-            if was == is {
-                return Ok(&["Length"]);
-            }
-            // A predictor applies only after Flate.
-            let is_predicted = old.0.has("DecodeParms") && old.0.has("Filter") != new.0.has("Filter");
-            let (was, is) = (inflated(self.old, old.0, was)?, inflated(self.new, new.0, is)?);
-            if was.is_some() && was == is && !is_predicted {
-                return Ok(&["Length", "Filter"]);
-            }
-        }
-        self.changed(usage).map(|()| &[][..])
+        let length = self.old.value(old.0, "Length")?;
+        let is_same = if old.1 == new.1 {
+            extents.0 == extents.1 && length == self.new.value(new.0, "Length")?
+        } else if length.as_unsigned() == Some(extents.0.end - extents.0.start) {
+            let (was, is) = (self.old.stored(id, old.0, old.1)?, self.new.stored(id, new.0, new.1)?);
+            was == is
+                || decrypted(self.old, id, old.0, was)?
+                    .zip(decrypted(self.new, id, new.0, is)?)
+                    .is_some_and(|(was, is)| was == is)
+        } else {
+            // Where the old length was wrong, viewers found the end of the data each in their own way.
+            false
+        };
+        if is_same { Ok(()) } else { self.changed(usage) }
     }
 
     /// The entries that a page has gained, and that only say what it inherited or what holds by default.
@@ -103,25 +87,6 @@ fn decrypted(document: &Document, id: Ref, dict: &Dict, data: Vec<u8>) -> Result
     Ok(cipher.decrypt_stream(id, &data).filter(|_| is_plain && !is_exempt))
 }
 
-/// `None` for any filter but Flate, and for entries that only some viewers heed.
-fn inflated(document: &Document, dict: &Dict, data: Vec<u8>) -> Result<Option<Vec<u8>>, Fault> {
-    let is_flate = match dict.get("Filter") {
-        _ if ["F", "DP", "FFilter"].iter().any(|key| dict.has(key)) || !dict.overridden().is_empty() => {
-            return Ok(None);
-        }
-        Object::Null => return Ok(Some(data)),
-        // Parameters are a list if the filters are one.
-        Object::Array(filters) => {
-            matches!(&filters[..], [only] if only.is_name("FlateDecode")) && !dict.has("DecodeParms")
-        }
-        filter => filter.is_name("FlateDecode"),
-    };
-    let data = is_flate.then(|| inflate_exactly(&data)).flatten();
-    // A failure may have come only after the most that is ever inflated.
-    document.file.spend(data.as_ref().map_or(if is_flate { FAILED_INFLATION } else { 0 }, |data| data.len() as u64))?;
-    Ok(data)
-}
-
 /// Whether these are the same texts, or lists of them, and at least one has another encoding.
 pub fn is_respelled(old: &Object, new: &Object) -> bool {
     fn is_same(old: &Object, new: &Object) -> bool {
@@ -161,4 +126,3 @@ const TEXTS: &str = "T TU TM DV Contents NM M Subj CreationDate Title Lang Alt A
 const CONTAINERS: &str =
     "Resources Group AP MK BS DR A AA Lock SV Names MarkInfo ViewerPreferences Perms RoleMap ClassMap PieceInfo";
 const MAX_ANCESTORS: usize = 64;
-const FAILED_INFLATION: u64 = 4 << 20;

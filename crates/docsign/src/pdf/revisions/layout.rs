@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use memchr::memmem;
 
 use super::{Fault, differs};
-use crate::pdf::syntax::{Dict, Document, Entry, MAX_NUMBER, Object, Xref, is_space, read_table};
+use crate::pdf::syntax::{Dict, Document, Entry, MAX_NUMBER, Object, Ref, Xref, is_space, read_table};
 use crate::pdf::too_large;
 
 pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
@@ -48,6 +48,7 @@ pub fn check(old: &Document, new: &Document) -> Result<(), Fault> {
     if let Some((number, _)) = unlisted {
         return differs(format!("object {number} was appended without a matching cross-reference entry"));
     }
+    found.containers.iter().try_for_each(|number| check_kept_container(old, new, *number))?;
     let is_moved = |&&(number, entry): &&(u32, Entry)| entry != Entry::Free && entry != old.xref.get(number);
     match new.xref.entries.iter().filter(is_moved).find(|(number, _)| !found.objects.contains_key(number)) {
         Some((number, _)) => differs(format!("object {number} was redirected to other bytes")),
@@ -170,8 +171,27 @@ impl Scan {
                 self.objects.insert(number, Entry::InStream(id.number, index));
             }
         }
+        if (is_container || kind.is_name("XRef")) && !document.decodes_alike(id, &dict, data)? {
+            return differs(format!("object {} was appended as a stream that viewers inflate differently", id.number));
+        }
         Ok(document.extent(&dict, data)?.1)
     }
+}
+
+/// Nothing refers to an object stream, so no other check sees that its /Length, say, now leads to another number.
+fn check_kept_container(old: &Document, new: &Document, number: u32) -> Result<(), Fault> {
+    let id = Ref { number, generation: 0 };
+    if old.xref.get(number) != new.xref.get(number) {
+        return Ok(());
+    }
+    let Object::Stream(dict, _) = old.get(old.as_listed(id))? else { return Ok(()) };
+    let entries = dict.keys().filter(|key| *key != b"Extends").map(|key| dict.get(key));
+    for value in entries.chain(dict.overridden().iter().map(|(_, value)| value)) {
+        if old.resolve(value)? != new.resolve(value)? {
+            return differs(format!("the length or another entry of object stream {number} was changed"));
+        }
+    }
+    Ok(())
 }
 
 /// Some viewers follow a reference to a reference, and some do not.

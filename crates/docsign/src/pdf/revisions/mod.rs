@@ -44,8 +44,8 @@ pub enum Change {
         page: Option<usize>,
         rect: Option<[i64; 4]>,
     },
-    /// Signature fields were added at the end of the structure tree. `is_spoken` says that a screen reader gets more
-    /// from it than a field to announce.
+    /// Signature fields were added at the end of the structure tree, or with a description. `is_spoken` says that a
+    /// screen reader gets more from it than a field to announce.
     Tags {
         is_spoken: bool,
     },

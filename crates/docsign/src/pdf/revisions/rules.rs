@@ -7,7 +7,7 @@ use super::encodings::{is_among, is_respelled};
 use super::{Change, Fault, differs};
 use crate::pdf::form::Field;
 use crate::pdf::page::{Page, Rect, is_visible};
-use crate::pdf::syntax::{Dict, Entry, Object, Ref};
+use crate::pdf::syntax::{Dict, Entry, Object, Ref, exact_text};
 
 impl Comparison<'_> {
     pub fn trailer(&mut self) -> Outcome {
@@ -39,7 +39,8 @@ impl Comparison<'_> {
         self.tolerate(old, new, "Metadata", Change::Metadata)?;
         self.tolerate(old, new, "PieceInfo", Change::Metadata)?;
         self.structure_tree(old.get("StructTreeRoot"), new.get("StructTreeRoot"))?;
-        self.form(&self.old.dict(old, "AcroForm")?, &self.new.dict(new, "AcroForm")?)?;
+        let forms = self.dicts(old, new, "AcroForm")?;
+        self.form(&forms.0, &forms.1)?;
         self.same_entries(
             old,
             new,
@@ -108,16 +109,36 @@ impl Comparison<'_> {
         for field in self.new_fields.values().filter(|field| !self.old_fields.contains_key(&field.id)) {
             let dict = field.dict(self.new)?;
             let is_group = field.has_kids && !dict.has("Rect") && !dict.has("V");
-            let is_plain = dict.keys().all(|key| is_among(key, IN_NEW_FIELD));
+            let is_plain = dict.keys().all(|key| is_among(key, IN_NEW_FIELD)) && self.has_one_place(field, &dict)?;
             if !(field.is_signature || is_group) || !is_plain || names.contains(field.name.as_str()) {
                 return differs(format!("the form field \"{}\" was added", field.name));
             }
-            if !is_group {
-                let change = self.signature(field, &dict, true)?;
-                self.changes.insert(change);
+            let change = if is_group { None } else { Some(self.signature(field, &dict, true)?) };
+            if (dict.has("TU") || dict.has("Contents")) && !matches!(change, Some(Change::Signature { .. })) {
+                self.changes.insert(Change::Tags { is_spoken: true });
             }
+            self.changes.extend(change);
         }
         Ok(())
+    }
+
+    /// Whether every viewer finds a new field's name, parent and kids as we do. Chrome names a field by its /Parent and
+    /// shows the first of each name, so one that it reads another way could stand in for a signed field.
+    fn has_one_place(&self, field: &Field, dict: &Dict) -> Result<bool, Fault> {
+        let is_named = match self.new.value(dict, "T")? {
+            Object::Null => true,
+            Object::String(name) => exact_text(&name).is_some_and(|name| !name.split('.').any(str::is_empty)),
+            _ => false,
+        };
+        let is_own = |kid: &Object| {
+            let id = kid.as_ref().filter(|id| !self.old_fields.contains_key(id));
+            id.and_then(|id| self.new_fields.get(&id)).is_some_and(|kid| kid.parent == Some(field.id))
+        };
+        let has_own_kids = match self.new.value(dict, "Kids")? {
+            Object::Array(kids) => kids.iter().all(is_own),
+            other => other.is_null(),
+        };
+        Ok(is_named && has_own_kids && *dict.get("Parent") == field.parent.map(Object::Ref).unwrap_or_default())
     }
 
     fn signature(&self, field: &Field, dict: &Dict, is_new: bool) -> Result<Change, Fault> {
@@ -153,6 +174,9 @@ impl Comparison<'_> {
 
     /// The list keeps its items in their order, and gains only new fields. Returns those.
     fn additions(&mut self, old: &Dict, new: &Dict, key: &str, item: &str) -> Result<Vec<Ref>, Fault> {
+        if !matches!(self.new.value(new, key)?, Object::Null | Object::Array(_)) {
+            self.same(old.get(key), new.get(key), Use::Drawn)?;
+        }
         let mut old_items = self.old.array(old, key)?.into_iter().peekable();
         let mut added = Vec::new();
         for new_item in self.new.array(new, key)? {

@@ -63,8 +63,8 @@ impl Comparison<'_> {
 
     pub fn tree_root(&mut self, id: Option<Ref>, old: &Dict, new: &Dict) -> Outcome {
         let mut except = vec!["K", "ParentTreeNextKey"];
-        except
-            .extend((!old.lists(b"RoleMap") && self.new.dict(new, "RoleMap")?.keys().len() == 0).then_some("RoleMap"));
+        let has_no_roles = self.new.value(new, "RoleMap")? == Dict::default().into();
+        except.extend((!old.lists(b"RoleMap") && has_no_roles).then_some("RoleMap"));
         let has_new_key = self.new_fields.keys().any(|id| !self.old_fields.contains_key(id));
         if (old != new || has_new_key)
             && let Some(was) = number_tree(self.old, old.get("ParentTree"))?
@@ -116,7 +116,12 @@ impl Comparison<'_> {
             let (Some(field), true) = (field, is_plain) else { return retagged() };
             let widget = field.dict(self.new)?;
             self.tags.holders.push((widget.get("StructParent").as_integer(), parent));
-            let is_spoken = !field.is_filled || widget.has("TU") || widget.has("Contents");
+            // Anyone can add an empty field or a timestamp, and its name is read out.
+            let is_stamp = self.new.value(&self.new.dict(&widget, "V")?, "SubFilter")?.is_name("ETSI.RFC3161");
+            let has_words = is_stamp
+                && !is_among(field.name.trim_end_matches(|it: char| it.is_ascii_digit()).as_bytes(), STAMP_NAMES);
+            let is_spoken =
+                !field.is_filled || has_words || widget.has("TM") || widget.has("TU") || widget.has("Contents");
             self.changes.insert(Change::Tags { is_spoken });
             return Ok(());
         }
@@ -187,6 +192,8 @@ fn gather(document: &Document, node: &Object, depth: usize, entries: &mut Entrie
     Ok((depth == 0 && !node.has("Limits")) || limits == Some(document.array(&node, "Limits")?))
 }
 
+/// What writers call a timestamp's field, before a number.
+const STAMP_NAMES: &str = "Signature Timestamp timestampSig";
 const MAX_NEW_TAGS: usize = 100;
 const MAX_NEW_LEVELS: usize = 2;
 const MAX_TREE_DEPTH: usize = 32;

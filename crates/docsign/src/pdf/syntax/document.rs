@@ -219,6 +219,16 @@ impl<'a> Document<'a> {
         Ok(data)
     }
 
+    /// Whether viewers agree on the data of a stream that is deflated, or has no filter.
+    pub fn decodes_alike(&self, id: Ref, dict: &Dict, start: u64) -> Result<bool> {
+        // A cross-reference stream is never encrypted.
+        let read = if dict.get("Type").is_name("XRef") { Self::stored } else { Self::stream_data };
+        let filter = self.value(dict, "Filter")?;
+        Ok(filter.is_null()
+            || filter == Object::Array(Vec::new())
+            || filter::inflates_alike(&read(self, id, dict, start)?)?)
+    }
+
     pub fn object_stream(&self, number: u32) -> Result<Rc<ObjectStream>> {
         if let Some(stream) = self.streams.borrow().get(&number) {
             return Ok(stream.clone());

@@ -2,6 +2,12 @@
 
 use std::io::{Read, Write};
 
+use miniz_oxide::inflate::TINFLStatus;
+use miniz_oxide::inflate::core::inflate_flags::{
+    TINFL_FLAG_STOP_ON_BLOCK_BOUNDARY, TINFL_FLAG_USING_NON_WRAPPING_OUTPUT_BUF,
+};
+use miniz_oxide::inflate::core::{DecompressorOxide, decompress};
+
 use super::{Dict, Object};
 use crate::Result;
 use crate::pdf::{damaged, too_large};
@@ -31,15 +37,37 @@ pub fn deflate(data: &[u8]) -> Result<Vec<u8>> {
     Ok(encoder.finish()?)
 }
 
-/// `None` unless the data is one whole zlib stream, of which no viewer would read less or more.
-pub fn inflate_exactly(data: &[u8]) -> Option<Vec<u8>> {
-    let mut decoder = flate2::bufread::ZlibDecoder::new(data);
-    let out = drain(&mut decoder, MAX_STREAM_LEN)?;
-    let is_whole = decoder.read(&mut [0]).ok()? == 0 && matches!(decoder.into_inner(), b"" | b"\n" | b"\r" | b"\r\n");
-    // zlib stops at a distance beyond the window that the header states, and other decoders go on.
-    let window = 256 << (data.first()? >> 4);
-    (is_whole && window >= out.len().min(32 << 10)).then_some(out)
+/// Whether every viewer inflates this zlib stream to the same bytes. They do not all use one inflater.
+pub fn inflates_alike(data: &[u8]) -> Result<bool> {
+    // With all output in one buffer, a distance that reaches before its start is an error, as it is to zlib.
+    let flags = TINFL_FLAG_USING_NON_WRAPPING_OUTPUT_BUF | TINFL_FLAG_STOP_ON_BLOCK_BOUNDARY;
+    let len = inflate(data)?.len();
+    let (mut out, mut written) = (vec![0; len + 1], 0);
+    let mut inflater = Box::<DecompressorOxide>::default();
+    let mut rest = data.get(2..).unwrap_or_default();
+    let (mut spare, mut spare_len, mut had_own_codes) = (0, 0, false);
+    loop {
+        let header = u16::from(spare) | u16::from(rest.first().copied().unwrap_or(0)) << spare_len;
+        match header >> 1 & 3 {
+            // poppler may have read ahead here, and then takes the raw bytes that follow for data. Some writers end so.
+            STORED if had_own_codes && (written < len || rest.len() > MAX_ENDING_LEN) => return Ok(false),
+            OWN_CODES => had_own_codes = true,
+            _ => {}
+        }
+        let (status, read, added) = decompress(&mut inflater, rest, &mut out, written, flags);
+        (rest, written) = (&rest[read..], written + added);
+        match inflater.block_boundary_state().filter(|_| status == TINFLStatus::BlockBoundary) {
+            Some(state) => (spare, spare_len) = (state.bit_buf, state.num_bits),
+            None => return Ok(status == TINFLStatus::Done),
+        }
+    }
 }
+
+/// Kinds of block (RFC 1951 §3.2.3).
+const STORED: u16 = 0;
+const OWN_CODES: u16 = 2;
+/// Two empty blocks and the checksum, which is too little to draw with.
+const MAX_ENDING_LEN: usize = 14;
 
 /// Without the zlib checksum, which viewers ignore and some producers leave out.
 fn inflate(data: &[u8]) -> Result<Vec<u8>> {

@@ -15,7 +15,7 @@ pub fn is_same_text(old: &[u8], new: &[u8]) -> bool {
 }
 
 /// `None` where viewers could read different texts.
-fn exact(bytes: &[u8]) -> Option<String> {
+pub fn exact(bytes: &[u8]) -> Option<String> {
     let text: String = match bytes {
         [0xfe, 0xff, rest @ ..] if rest.len().is_multiple_of(2) => String::from_utf16(&units(rest)).ok()?,
         [0xef, 0xbb, 0xbf, rest @ ..] => str::from_utf8(rest).ok()?.into(),

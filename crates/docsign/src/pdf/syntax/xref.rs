@@ -113,6 +113,9 @@ impl Xref {
         if index.is_empty() {
             index = vec![0, dict.get("Size").as_unsigned().ok_or_else(missing)?];
         }
+        if dict.get("Length").as_ref().is_some() {
+            return Err(damaged("a cross-reference stream's length is a reference"));
+        }
         let (range, _) = file.extent(start, dict.get("Length"))?;
         if range.end - range.start > filter::MAX_STREAM_LEN {
             return Err(too_large("a cross-reference stream is longer than 32 MiB"));
