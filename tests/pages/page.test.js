@@ -143,7 +143,7 @@ test('the pages with a service that has no options', async (t) => {
     assert.equal((await site.verify(file)).verdict, 'unsigned');
     assert.match((await site.verify(shop.file(shop.sign(makePdf())))).text, /Intact, but not trusted.*Intact\s+Not trusted/s);
     await (await site.verifier.$('#anchor-file')).uploadFile(file);
-    await site.verifier.waitForSelector('#problem ::-p-text(not an X.509 certificate)');
+    await site.verifier.waitForSelector('#problem ::-p-text(Not an X.509 certificate)');
     await (await site.verifier.$('#anchor-file')).uploadFile(site.write('large.pem', fs.readFileSync(shop.root, 'latin1').padEnd(2 ** 20 + 1)));
     await site.verifier.waitForSelector('#problem ::-p-text(too large to be a certificate)');
     await (await site.verifier.$('#anchor-file')).uploadFile(shop.root);

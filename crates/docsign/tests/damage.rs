@@ -58,7 +58,8 @@ proptest! {
 #[test]
 fn a_signature_takes_no_number_that_the_form_or_signed_pages_refer_to() {
     let catalog = "<</Type/Catalog/Pages 2 0 R/AcroForm<</Fields[4 5 R]>>>>";
-    let page = "<</Type/Page/Parent 2 0 R/Resources<</XObject<</A 7 0 R/B 8 0 R>>>>>>";
+    // The first signature takes 5 to 7, so these are the next.
+    let page = "<</Type/Page/Parent 2 0 R/Resources<</XObject<</A 8 0 R/B 9 0 R/C 10 0 R>>>>>>";
     let once = sign_pdf(&support::pdf(&[catalog, "<</Type/Pages/Kids[3 0 R]/Count 1>>", page])).unwrap();
     assert!(is_verified(pdf::verify(&Source::from_bytes(sign_pdf(&once).unwrap()), &KEY.1)));
 }
