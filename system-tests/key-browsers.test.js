@@ -89,7 +89,7 @@ test('after "Use another device" in the extension, the key is asked and raises n
     const { error } = await site.call(request, async () => {
       await clickClosing(await openWindow(browser), '#other-device');
       const earlier = keepAlives();
-      await until('the key to keep the browser waiting', () => keepAlives() > earlier + 50 || user.pinentry.prompts().length > 0);
+      await until('the key to keep the browser waiting', () => keepAlives() > earlier + 20 || user.pinentry.prompts().length > 0);
       await site.abort();
     });
     assert.deepEqual(user.pinentry.prompts(), []);

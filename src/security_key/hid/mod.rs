@@ -33,6 +33,8 @@ enum State {
     Running {
         channel: Channel,
         keep_alive: Instant,
+        /// How many more of them come at the quick pace.
+        quick: u8,
     },
 }
 
@@ -73,8 +75,12 @@ const CAPABILITIES: u8 = 0x04 | 0x08;
 const PROCESSING: u8 = 1;
 const PERSON_NEEDED: u8 = 2;
 
-/// Firefox looks for a cancellation only when one arrives.
+/// The specification's pace, which is kept for the first [`QUICK_KEEP_ALIVES`].
 const KEEP_ALIVE: Duration = Duration::from_millis(100);
+const QUICK_KEEP_ALIVES: u8 = 10;
+/// The kernel holds 63 unread reports for a client and drops the rest, so more keep-alives would cost a client that is
+/// held up its response. With fewer, a prompt would linger: Firefox looks for a cancellation only when one arrives.
+const SLOW_KEEP_ALIVE: Duration = Duration::from_millis(500);
 /// A message is given up after [`PACKET_WAITS`] of these in a row. One that overruns still counts once: the time was then
 /// lost by this process, and the packet may be waiting to be read.
 const PACKET_WAIT: Duration = Duration::from_millis(500);
@@ -112,8 +118,9 @@ impl Device {
                 let Message { channel, waits, .. } = *message;
                 if waits < PACKET_WAITS { Vec::new() } else { self.fail(channel, Fault::Timeout) }
             }
-            State::Running { channel, keep_alive } if *keep_alive <= now => {
-                *keep_alive = now + KEEP_ALIVE;
+            State::Running { channel, keep_alive, quick } if *keep_alive <= now => {
+                *quick = quick.saturating_sub(1);
+                *keep_alive = now + if *quick > 0 { KEEP_ALIVE } else { SLOW_KEEP_ALIVE };
                 send(*channel, KEEPALIVE, &[if needs_person { PERSON_NEEDED } else { PROCESSING }])
             }
             _ => Vec::new(),
@@ -173,7 +180,7 @@ impl Device {
             PING => send(channel, PING, &message.payload),
             CBOR if length == 0 => refuse(channel, Fault::InvalidLength),
             CBOR => {
-                self.state = State::Running { channel, keep_alive: now + KEEP_ALIVE };
+                self.state = State::Running { channel, keep_alive: now + KEEP_ALIVE, quick: QUICK_KEEP_ALIVES };
                 vec![Action::Start(channel, message.payload)]
             }
             _ => refuse(channel, Fault::InvalidCommand),
@@ -266,7 +273,18 @@ mod tests {
     }
 
     #[test]
-    fn a_running_command_sends_a_keep_alive_every_tenth_of_a_second_and_an_idle_device_none() {
+    fn the_kernel_has_room_for_the_response_after_the_twenty_seconds_that_chromium_waits() {
+        let (mut device, start) = (with_channels(1), Instant::now());
+        feed(&mut device, &packet::split(1, CBOR, &[4]), start);
+        let mut unread = packet::split(1, CBOR, &[0; 700]).len();
+        while device.deadline().is_some_and(|due| due <= start + Duration::from_secs(20)) {
+            unread += wait(&mut device, 1).len();
+        }
+        assert!((50..=63).contains(&unread), "{unread}");
+    }
+
+    #[test]
+    fn a_running_command_sends_keep_alives_and_an_idle_device_none() {
         let (mut device, start) = (with_channels(1), Instant::now());
         feed(&mut device, &packet::split(1, CBOR, &[4]), start);
         assert_eq!(device.tick(start + KEEP_ALIVE / 2, true), []);
