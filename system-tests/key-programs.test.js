@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { after, before, test } from 'node:test';
 import { Guest } from './support/guest.js';
-import { untilDevice, userWithKey, withCancel, withOnePrompt } from './support/key.js';
+import { keygen, login, untilDevice, userWithKey, withCancel, withOnePrompt } from './support/key.js';
 import { assertSigns, makeCredential, tryAssertion, tryCredential } from './support/libfido2.js';
 
 const guest = new Guest();
@@ -27,9 +27,6 @@ test('Cancel ends fido2-cred and fido2-assert', async () => {
   await assertCancelEnds(() => tryCredential(user));
   await assertCancelEnds(() => tryAssertion(user, credential));
 });
-
-const keygen = (name, options = '') => `ssh-keygen -t ecdsa-sk -N '' -f ${name} ${options}`;
-const login = (name) => `ssh -i ${name} -o IdentitiesOnly=yes -o PasswordAuthentication=no -o StrictHostKeyChecking=accept-new localhost id -un`;
 
 for (const [name, options] of [['plain', ''], ['resident', '-O resident'], ['verified', '-O verify-required']]) {
   test(`ssh-keygen makes a ${name} key that logs in to sshd`, async () => {

@@ -7,10 +7,14 @@ import { until } from './guest.js';
 import { User } from './user.js';
 
 const KEEP_ALIVE = 0xbb;
+const OUR_USB_IDS = 'F1D0:7470';
 
-/** The devices that uhid has made, as `{id, node}`. A node's name is used again, an ID never. */
-export async function devices(guest) {
-  const { stdout } = await guest.try('ls -d /sys/devices/virtual/misc/uhid/*/hidraw/*');
+export const keygen = (name, options = '') => `ssh-keygen -t ecdsa-sk -N '' -f ${name} ${options}`;
+export const login = (name) => `ssh -i ${name} -o IdentitiesOnly=yes -o PasswordAuthentication=no -o StrictHostKeyChecking=accept-new localhost id -un`;
+
+/** The devices that uhid has made with these USB IDs, as `{id, node}`. A node's name is used again, an ID never. */
+export async function devices(guest, usbIds = OUR_USB_IDS) {
+  const { stdout } = await guest.try(`ls -d /sys/devices/virtual/misc/uhid/*:${usbIds}.*/hidraw/*`);
   return [...stdout.matchAll(/uhid\/(\S+)\/hidraw\/(\S+)/g)].map(([, id, name]) => ({ id, node: `/dev/${name}` }));
 }
 

@@ -8,14 +8,14 @@ const random = () => randomBytes(32).toString('base64');
 const lines = (...values) => `${values.join('\n')}\n`;
 
 /** Runs `fido2-cred -M`, and returns the command's result. */
-export async function tryCredential(user) {
-  const { node } = await untilDevice(user);
+export async function tryCredential(user, { node } = {}) {
+  node ??= (await untilDevice(user)).node;
   return user.try(`fido2-cred -M ${node}`, { input: lines(random(), RP_ID, 'ada', random()) });
 }
 
 /** Makes a credential whose attestation verifies, and returns `{id, publicKey}`, the key as PEM. */
-export async function makeCredential(user) {
-  const { code, stdout, stderr } = await tryCredential(user);
+export async function makeCredential(user, options) {
+  const { code, stdout, stderr } = await tryCredential(user, options);
   assert.equal(code, 0, stderr);
   const [id, ...key] = (await user.sh('fido2-cred -V', { input: stdout })).split('\n');
   return { id, publicKey: lines(...key) };
