@@ -53,7 +53,12 @@ fn a_new_field_with_unreadable_corners_is_refused() {
 
 #[test]
 fn a_change_to_how_the_form_is_drawn_is_reported() {
-    for settings in ["", "/NeedAppearances false", "/NeedAppearances true/DR<</ProcSet[/PDF]>>"] {
+    for settings in ["", "/NeedAppearances false", "/NeedAppearances true/DR<</ExtGState<</G<<>>>>>>"] {
         assert!(sealed("0 0 0 0", settings).unwrap().restyles_form, "{settings}");
     }
+}
+
+#[test]
+fn a_list_of_procedure_sets_draws_nothing() {
+    assert!(!sealed("0 0 0 0", "/NeedAppearances true/DR<</ProcSet[/PDF]>>").unwrap().restyles_form);
 }
