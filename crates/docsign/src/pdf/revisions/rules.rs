@@ -114,7 +114,7 @@ impl Comparison<'_> {
                 return differs(format!("the form field \"{}\" was added", field.name));
             }
             let change = if is_group { None } else { Some(self.signature(field, &dict, true)?) };
-            if (dict.has("TU") || dict.has("Contents")) && !matches!(change, Some(Change::Signature { .. })) {
+            if self.is_described(&dict)? && !matches!(change, Some(Change::Signature { .. })) {
                 self.changes.insert(Change::Tags { is_spoken: true });
             }
             self.changes.extend(change);

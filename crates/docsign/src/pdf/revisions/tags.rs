@@ -3,9 +3,9 @@
 
 use super::compare::{Comparison, Outcome, Use};
 use super::encodings::is_among;
-use super::{Change, differs};
+use super::{Change, Fault, differs};
 use crate::Result;
-use crate::pdf::syntax::{Dict, Document, Entry, Object, Ref};
+use crate::pdf::syntax::{Dict, Document, Entry, Object, Ref, exact_text};
 
 #[derive(Default)]
 pub struct Tags {
@@ -50,6 +50,13 @@ impl Tags {
 }
 
 impl Comparison<'_> {
+    /// Whether a new field has words of its own for a screen reader. pyHanko describes each timestamp as "Timestamp".
+    pub fn is_described(&self, field: &Dict) -> Result<bool, Fault> {
+        let description = self.new.value(field, "TU")?;
+        let is_stock = description.as_bytes().and_then(exact_text).is_some_and(|text| is_stock_name(&text));
+        Ok(field.has("Contents") || (field.has("TU") && !is_stock))
+    }
+
     pub fn structure_tree(&mut self, old: &Object, new: &Object) -> Outcome {
         // Elements name the root by its number, so only one that had none can have moved out of the catalog.
         if let Object::Dict(old) = old
@@ -118,10 +125,8 @@ impl Comparison<'_> {
             self.tags.holders.push((widget.get("StructParent").as_integer(), parent));
             // Anyone can add an empty field or a timestamp, and its name is read out.
             let is_stamp = self.new.value(&self.new.dict(&widget, "V")?, "SubFilter")?.is_name("ETSI.RFC3161");
-            let has_words = is_stamp
-                && !is_among(field.name.trim_end_matches(|it: char| it.is_ascii_digit()).as_bytes(), STAMP_NAMES);
-            let is_spoken =
-                !field.is_filled || has_words || widget.has("TM") || widget.has("TU") || widget.has("Contents");
+            let has_words = is_stamp && !is_stock_name(&field.name);
+            let is_spoken = !field.is_filled || has_words || widget.has("TM") || self.is_described(&widget)?;
             self.changes.insert(Change::Tags { is_spoken });
             return Ok(());
         }
@@ -190,6 +195,10 @@ fn gather(document: &Document, node: &Object, depth: usize, entries: &mut Entrie
     }
     let limits = entries.get(first).zip(entries.last()).map(|(low, high)| vec![low.0.into(), high.0.into()]);
     Ok((depth == 0 && !node.has("Limits")) || limits == Some(document.array(&node, "Limits")?))
+}
+
+fn is_stock_name(name: &str) -> bool {
+    is_among(name.trim_end_matches(|it: char| it.is_ascii_digit()).as_bytes(), STAMP_NAMES)
 }
 
 /// What writers call a timestamp's field, before a number.
