@@ -19,7 +19,8 @@ export function imageIn(pdf, name) {
 
 export function recordIn(pdf) {
   const [{ width, height, data }, png, record] = [imageIn(pdf, 'ChromaCode'), save('', 'png'), save('', 'json')];
-  execFileSync('convert', ['-size', `${width}x${height}`, '-depth', '8', 'rgb:-', `png24:${png}`], { input: data });
+  const clearBorder = ['-shave', '1x1', '-alpha', 'set', '-bordercolor', 'none', '-compose', 'Copy', '-border', '1'];
+  execFileSync('convert', ['-size', `${width}x${height}`, '-depth', '8', 'rgb:-', ...clearBorder, `png32:${png}`], { input: data });
   execFileSync(BIN, ['stamp', 'decode', png, '--out', record], { stdio: 'ignore' });
   return JSON.parse(fs.readFileSync(record));
 }
