@@ -53,6 +53,13 @@ test('a damaged file is signed or refused with a cause, and nothing else', async
   }
 });
 
+test('a stream whose length is itself is read up to its end, and cannot change once it is signed', async () => {
+  const withText = (text) => ({ 4: `<</Length 4 0 R>>\nstream\nBT /F1 24 Tf 72 700 Td (${text}) Tj ET\nendstream` });
+  const signed = await sign(makePdf(withText('Pay 100')));
+  await shop.assertVerdict(signed, 'verified');
+  await shop.assertVerdict(appendTo(fs.readFileSync(signed), withText('Pay 900')), 'failed');
+});
+
 for (const [what, make, cause] of [
   ['an empty file', () => Buffer.alloc(0), /empty/],
   ['a file of another kind', () => Buffer.from('PK\x03\x04'), /not a PDF/],
@@ -60,7 +67,6 @@ for (const [what, make, cause] of [
   ['a file whose line ends were converted', () => Buffer.from(makePdf().toString('latin1').replaceAll('\n', '\r\n'), 'latin1'), /damaged.*Repair it/],
   ['a page tree with a loop', () => makePdf({ 2: ONE_PAGE[2].replace('3 0 R', '2 0 R') }), /loop/],
   ['an object that refers to itself', () => makePdf({ 2: '2 0 R' }), /page is missing/],
-  ['a stream whose length is itself', () => makePdf({ 4: '<</Length 4 0 R>>\nstream\nendstream' }), /damaged/],
   ['a malformed font', () => makePdf({ 5: '<</A 4 0 R8>>' }), /damaged/],
   ['endless nesting', () => makePdf({ 3: '['.repeat(99999) }), /nest more than 100/],
   ['a cross-reference that inflates without end', () => Buffer.from(`%PDF-1.5\n1 0 obj\n${stream(deflated(Buffer.alloc(3e8)), '/Type/XRef/W[1 1 1]/Size 1/Filter/FlateDecode')}\nstartxref\n9\n%%EOF`, 'latin1'), /past 32 MiB/],

@@ -43,7 +43,7 @@ export function signatureCard(signature, { authority, isWitness = false }) {
     pills,
     checks: [
       ...faults,
-      ...(intact ? [check('Signature', 'ok', 'The signed bytes are exactly as they were signed.')] : []),
+      ...(intact ? [check('Signature', 'ok', isSound ? 'The signed bytes are exactly as they were signed.' : 'It holds for the version that was signed.')] : []),
       ...(isSound ? [laterChanges(signature)] : []),
       ...(intact ? [time(signature)] : []),
       ...(intact && trusted ? [check('Certificate', 'ok', vouching(signature, isServices, isWitness))] : []),
