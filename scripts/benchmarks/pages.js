@@ -23,7 +23,7 @@ for (const [name, size] of [['100 KB', 1e5], ['50 MB', 5e7]]) {
   await site.open(site.write(`${size}.pdf`, makePdf({ 6: stream(randomBytes(size / 2).toString('hex')) })));
   const file = await site.signByCode();
   await site.page.goto('about:blank');
-  const [now, before] = await medians(fronts.map((server) => () => measure(server, file)), 9);
+  const [now, before] = await medians(fronts.map((server) => () => measure(server, file)), 5);
   results.push([now, before]);
   for (const [which, { check, total, pause, downloaded }] of [['now', now], [COMMIT, before]]) rows.push([`${name}, ${which}`, check, total, pause, downloaded]);
 }
@@ -87,7 +87,7 @@ async function releasedPages() {
     fs.mkdirSync(checkout, { recursive: true });
     const { bytes: input } = await runOk('git', ['-C', ROOT, 'archive', COMMIT]);
     await runOk('tar', ['-x', '-C', checkout], { input });
-    await runOk('npm', ['ci', '--ignore-scripts', '--prefix', checkout], { timeout: 600_000 });
+    await runOk('npm', ['ci', '--ignore-scripts'], { cwd: checkout, timeout: 600_000 });
     await runOk('node', [path.join(checkout, 'crates/signd/web/bundle.js'), path.join(checkout, 'out')]);
   }
   return path.join(checkout, 'out/site');
